@@ -1,0 +1,51 @@
+import * as z from "zod";
+
+/** Every code that the API answers with, and its status. */
+export const API_ERROR_STATUS = {
+  invalid_request: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_found: 404,
+  name_taken: 409,
+  tunnel_in_use: 409,
+  session_lost: 409,
+  too_many_agents: 409,
+  too_large: 413,
+  unsupported_protocol: 426,
+  internal: 500,
+  not_configured: 503,
+  unavailable: 503,
+} as const;
+
+export type ApiErrorCode = keyof typeof API_ERROR_STATUS;
+
+export const ApiErrorBody = z.object({
+  error: z.object({
+    code: z.string(),
+    message: z.string(),
+    /** With `name_taken`: names that are free. */
+    suggestions: z.array(z.string()).optional(),
+  }),
+});
+export type ApiErrorBody = z.infer<typeof ApiErrorBody>;
+
+/** A refusal that the caller can act on. */
+export class ApiError extends Error {
+  override name = "ApiError";
+  readonly code: ApiErrorCode;
+  readonly suggestions: string[] | undefined;
+
+  constructor(code: ApiErrorCode, message: string, suggestions?: string[]) {
+    super(message);
+    this.code = code;
+    this.suggestions = suggestions;
+  }
+
+  get status(): (typeof API_ERROR_STATUS)[ApiErrorCode] {
+    return API_ERROR_STATUS[this.code];
+  }
+
+  get body(): ApiErrorBody {
+    return { error: { code: this.code, message: this.message, suggestions: this.suggestions } };
+  }
+}

@@ -1,0 +1,126 @@
+import { ProtocolError } from "./errors.ts";
+import { KiB, MiB } from "./limits.ts";
+
+/** What each stream may send before any `credit` frame. The edge has little memory to promise. */
+export const INITIAL_CREDIT = { toEdge: 16 * KiB, toAgent: 128 * KiB } as const;
+
+/** Charged on top of each data frame's bytes, so that tiny and empty frames are bounded too. */
+export const FRAME_COST = 64;
+
+export const MAX_WINDOW_BYTES = 8 * MiB;
+/** Most responses fit, and so take one round trip. */
+const OPENING_WINDOW_BYTES = 256 * KiB;
+const TUNNEL_CREDIT_BYTES = 16 * MiB;
+
+/**
+ * The credit that a tunnel's streams may hold beyond their initial credit.
+ *
+ * Every stream keeps that initial credit, so readers who stall can slow the others down but never
+ * stop them, as they would with one window shared by all.
+ */
+export class TunnelCredit {
+  #free = TUNNEL_CREDIT_BYTES;
+
+  get lent(): number {
+    return TUNNEL_CREDIT_BYTES - this.#free;
+  }
+
+  /** For a stream that has proved nothing yet, and may idle for hours: half is kept from those. */
+  lendToOpen(wanted: number): number {
+    return this.#lend(wanted, this.#free - TUNNEL_CREDIT_BYTES / 2);
+  }
+
+  lendToGrow(wanted: number): number {
+    return this.#lend(wanted, Math.floor(this.#free / 2));
+  }
+
+  repay(bytes: number): void {
+    this.#free += bytes;
+  }
+
+  #lend(wanted: number, available: number): number {
+    const bytes = Math.max(0, Math.min(wanted, available));
+    this.#free -= bytes;
+    return bytes;
+  }
+}
+
+export interface WindowState {
+  size: number;
+  /** Consumed, and not yet granted again. */
+  freed: number;
+}
+
+/** One stream's receiving side: checks the sender's spending and decides when to grant more. */
+export class ReceiveWindow {
+  #size: number;
+  #freed: number;
+  #buffered = 0;
+  #borrowed = 0;
+  #lender: TunnelCredit | undefined;
+
+  constructor({ size, freed }: WindowState) {
+    this.#size = size;
+    this.#freed = freed;
+  }
+
+  get state(): WindowState {
+    return { size: this.#size, freed: this.#freed };
+  }
+
+  /** The cost of what has arrived and has not been consumed. */
+  get buffered(): number {
+    return this.#buffered;
+  }
+
+  /** Widens the window for good, at its owner's expense. Gives the credit to grant. */
+  widenTo(size: number): number {
+    const extra = Math.max(0, size - this.#size);
+    this.#size += extra;
+    return extra;
+  }
+
+  /** Lets the window follow its reader, on the tunnel's credit. Gives the credit to grant. */
+  borrowFrom(lender: TunnelCredit): number {
+    this.#lender = lender;
+    return this.#resize(lender.lendToOpen(OPENING_WINDOW_BYTES - this.#size));
+  }
+
+  receive(byteLength: number): void {
+    this.#buffered += byteLength + FRAME_COST;
+    if (this.#buffered + this.#freed > this.#size) throw new ProtocolError("credit exceeded");
+  }
+
+  /** Records that one frame has left the buffer. Gives the credit to grant, which is often none. */
+  consume(byteLength: number): number {
+    this.#buffered -= byteLength + FRAME_COST;
+    this.#freed += byteLength + FRAME_COST;
+    if (this.#freed < this.#size / 4) return 0;
+    const freed = this.#freed;
+    this.#freed = 0;
+    return freed + this.#followReader(freed);
+  }
+
+  release(): void {
+    this.#lender?.repay(this.#borrowed);
+    this.#lender = undefined;
+  }
+
+  #followReader(freed: number): number {
+    if (!this.#lender) return 0;
+    if (this.#buffered > this.#size / 2) {
+      const repaid = Math.min(this.#borrowed, Math.floor(freed / 2));
+      this.#lender.repay(repaid);
+      return this.#resize(-repaid);
+    }
+    if (this.#buffered > this.#size / 4) return 0;
+    const wanted = Math.min(this.#size, MAX_WINDOW_BYTES - this.#size);
+    return this.#resize(this.#lender.lendToGrow(wanted));
+  }
+
+  #resize(borrowed: number): number {
+    this.#borrowed += borrowed;
+    this.#size += borrowed;
+    return borrowed;
+  }
+}

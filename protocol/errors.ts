@@ -1,0 +1,82 @@
+/** The peer broke the protocol. Its session ends; nothing else does. */
+export class ProtocolError extends Error {
+  override name = "ProtocolError";
+}
+
+interface VisitorError {
+  status: number;
+  title: string;
+  message: string;
+  retryAfterSeconds?: number;
+}
+
+/** What the edge answers in place of the app, by the code it sends in `Tunnel-Error`. */
+export const VISITOR_ERRORS = {
+  unknown_tunnel: {
+    status: 404,
+    title: "No tunnel here",
+    message: "No tunnel has this address. Check the URL.",
+  },
+  offline: {
+    status: 503,
+    title: "Tunnel offline",
+    message: "The tunnel's agent is not connected. Try again once it is running.",
+    retryAfterSeconds: 5,
+  },
+  overloaded: {
+    status: 503,
+    title: "Tunnel busy",
+    message: "The tunnel has more requests than it can carry. Try again shortly.",
+    retryAfterSeconds: 1,
+  },
+  edge_unavailable: {
+    status: 503,
+    title: "Edge unavailable",
+    message: "The edge could not reach this tunnel. Try again shortly.",
+    retryAfterSeconds: 1,
+  },
+  app_unreachable: {
+    status: 502,
+    title: "App unreachable",
+    message: "The tunnel is online, but the app behind it did not answer. Is it running?",
+  },
+  bad_response: {
+    status: 502,
+    title: "Bad response",
+    message: "The app behind the tunnel sent a response that is broken or cannot be relayed.",
+  },
+  app_timeout: {
+    status: 504,
+    title: "App timed out",
+    message: "The app behind the tunnel took too long to answer.",
+  },
+  rate_limited: {
+    status: 429,
+    title: "Too many requests",
+    message: "The tunnel's rate limit was reached. Try again later.",
+  },
+  too_large: {
+    status: 413,
+    title: "Request too large",
+    message: "The request body is larger than this tunnel accepts.",
+  },
+  head_too_large: {
+    status: 431,
+    title: "Headers too large",
+    message: "The request's URL and headers are larger than this tunnel accepts.",
+  },
+  loop_detected: {
+    status: 508,
+    title: "Loop detected",
+    message: "This request already passed through this tunnel. Its target points back at it.",
+  },
+} as const satisfies Record<string, VisitorError>;
+
+export type VisitorErrorCode = keyof typeof VISITOR_ERRORS;
+
+export function isVisitorErrorCode(code: string): code is VisitorErrorCode {
+  return Object.hasOwn(VISITOR_ERRORS, code);
+}
+
+/** Why a stream was reset: an error for the visitor, or that one end lost interest. */
+export type ResetReason = VisitorErrorCode | "cancelled";

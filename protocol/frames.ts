@@ -1,0 +1,210 @@
+import type * as z from "zod";
+import { NO_BYTES } from "./bytes.ts";
+import { Closing } from "./closing.ts";
+import { isVisitorErrorCode, ProtocolError, type ResetReason } from "./errors.ts";
+import { Ready } from "./handshake.ts";
+import { RequestHead, ResponseHead } from "./heads.ts";
+import { MAX_HEAD_BYTES, MAX_MESSAGE_BYTES } from "./limits.ts";
+import { decodeText, encodeText } from "./text.ts";
+
+/** Marks the last piece of a WebSocket message, and says which sort of message it was. */
+export type Boundary = "text" | "binary";
+
+/** About the connection. These have stream id 0, and are neither counted nor sent again. */
+export type LinkFrame =
+  | { type: "ready"; received: number }
+  | { type: "ack"; offset: number }
+  | { type: "ping" }
+  | { type: "drain" };
+
+/** About one stream. Each arrives exactly once and in order, across reconnects. */
+export type StreamFrame = { stream: number } & (
+  | { type: "open"; head: RequestHead }
+  | { type: "head"; head: ResponseHead }
+  | { type: "data"; bytes: Uint8Array; boundary: Boundary | undefined }
+  | { type: "credit"; bytes: number }
+  | { type: "end" }
+  | { type: "close"; closing: Closing }
+  | { type: "reset"; reason: ResetReason }
+);
+
+export type Frame = LinkFrame | StreamFrame;
+
+const TYPE_CODES = {
+  ready: 0x01,
+  ack: 0x02,
+  ping: 0x03,
+  drain: 0x04,
+  open: 0x10,
+  head: 0x11,
+  data: 0x12,
+  credit: 0x13,
+  end: 0x14,
+  close: 0x15,
+  reset: 0x16,
+} as const satisfies Record<Frame["type"], number>;
+
+const BOUNDARY_FLAGS = { text: 1, binary: 2 } as const;
+
+/** Type (1 byte), flags (1), stream id (6), payload length (4). */
+export const HEADER_BYTES = 12;
+
+/** A frame whose size is known, and whose payload has not been copied yet. */
+export interface EncodedFrame {
+  code: number;
+  flags: number;
+  stream: number;
+  payload: Uint8Array;
+}
+
+export function encodeFrame(frame: Frame): EncodedFrame {
+  return {
+    code: TYPE_CODES[frame.type],
+    flags: frame.type === "data" && frame.boundary ? BOUNDARY_FLAGS[frame.boundary] : 0,
+    stream: "stream" in frame ? frame.stream : 0,
+    payload: encodePayload(frame),
+  };
+}
+
+function encodePayload(frame: Frame): Uint8Array {
+  switch (frame.type) {
+    case "ready":
+      return encodeJson({ received: frame.received });
+    case "ack":
+      return encodeNumber(frame.offset);
+    case "open":
+    case "head":
+      return encodeJson(frame.head);
+    case "data":
+      return frame.bytes;
+    case "credit":
+      return encodeNumber(frame.bytes);
+    case "close":
+      return encodeJson(frame.closing);
+    case "reset":
+      return encodeText(frame.reason);
+    case "ping":
+    case "drain":
+    case "end":
+      return NO_BYTES;
+  }
+}
+
+export const frameSize = (frame: EncodedFrame): number => HEADER_BYTES + frame.payload.length;
+
+export function packMessage(frames: readonly EncodedFrame[]): Uint8Array {
+  const message = new Uint8Array(frames.reduce((sum, frame) => sum + frameSize(frame), 0));
+  let at = 0;
+  for (const frame of frames) {
+    message[at] = frame.code;
+    message[at + 1] = frame.flags;
+    writeUint(message, at + 2, 6, frame.stream);
+    writeUint(message, at + 8, 4, frame.payload.length);
+    message.set(frame.payload, at + HEADER_BYTES);
+    at += frameSize(frame);
+  }
+  return message;
+}
+
+export interface DecodedMessage {
+  frames: Frame[];
+  /** The size of the stream frames, skipped ones included: how far the offset moves. */
+  streamBytes: number;
+}
+
+/** Data frames are views of `message`. Throws `ProtocolError` and nothing else. */
+export function decodeMessage(message: Uint8Array): DecodedMessage {
+  if (message.length > MAX_MESSAGE_BYTES) throw new ProtocolError("message too large");
+  const decoded: DecodedMessage = { frames: [], streamBytes: 0 };
+  for (let at = 0; at < message.length;) {
+    const end = at + HEADER_BYTES + readUint(message, at + 8, 4);
+    if (end > message.length) throw new ProtocolError("truncated frame");
+    const encoded = {
+      code: readUint(message, at, 1),
+      flags: readUint(message, at + 1, 1),
+      stream: readUint(message, at + 2, 6),
+      payload: message.subarray(at + HEADER_BYTES, end),
+    };
+    const frame = decodeFrame(encoded);
+    if (frame && "stream" in frame !== (encoded.stream !== 0)) {
+      throw new ProtocolError(`${frame.type} frame on stream ${encoded.stream}`);
+    }
+    if (frame) decoded.frames.push(frame);
+    if (encoded.stream !== 0) decoded.streamBytes += end - at;
+    at = end;
+  }
+  return decoded;
+}
+
+/** Gives nothing for an unknown type, so that a later version can add some. */
+function decodeFrame({ code, flags, stream, payload }: EncodedFrame): Frame | undefined {
+  switch (code) {
+    case TYPE_CODES.ready:
+      return { type: "ready", received: decodeJson(Ready, payload).received };
+    case TYPE_CODES.ack:
+      return { type: "ack", offset: decodeNumber(payload) };
+    case TYPE_CODES.ping:
+      return { type: "ping" };
+    case TYPE_CODES.drain:
+      return { type: "drain" };
+    case TYPE_CODES.open:
+      return { type: "open", stream, head: decodeJson(RequestHead, payload) };
+    case TYPE_CODES.head:
+      return { type: "head", stream, head: decodeJson(ResponseHead, payload) };
+    case TYPE_CODES.data:
+      return { type: "data", stream, bytes: payload, boundary: decodeBoundary(flags) };
+    case TYPE_CODES.credit:
+      return { type: "credit", stream, bytes: decodeNumber(payload) };
+    case TYPE_CODES.end:
+      return { type: "end", stream };
+    case TYPE_CODES.close:
+      return { type: "close", stream, closing: decodeJson(Closing, payload) };
+    case TYPE_CODES.reset: {
+      const reason = decodeText(payload);
+      return { type: "reset", stream, reason: isVisitorErrorCode(reason) ? reason : "cancelled" };
+    }
+    default:
+      return undefined;
+  }
+}
+
+function decodeBoundary(flags: number): Boundary | undefined {
+  if (flags & BOUNDARY_FLAGS.text) return "text";
+  return flags & BOUNDARY_FLAGS.binary ? "binary" : undefined;
+}
+
+const encodeJson = (value: object): Uint8Array => encodeText(JSON.stringify(value));
+
+function decodeJson<Value>(schema: z.ZodType<Value>, payload: Uint8Array): Value {
+  if (payload.length > MAX_HEAD_BYTES) throw new ProtocolError("head too large");
+  try {
+    return schema.parse(JSON.parse(decodeText(payload)));
+  } catch (cause) {
+    throw new ProtocolError("malformed JSON payload", { cause });
+  }
+}
+
+function encodeNumber(value: number): Uint8Array {
+  const payload = new Uint8Array(6);
+  writeUint(payload, 0, 6, value);
+  return payload;
+}
+
+function decodeNumber(payload: Uint8Array): number {
+  if (payload.length !== 6) throw new ProtocolError("malformed number");
+  return readUint(payload, 0, 6);
+}
+
+// Big-endian, by arithmetic: `DataView` has no 48-bit integers and shifts stop at 32.
+function writeUint(bytes: Uint8Array, at: number, width: number, value: number): void {
+  for (let index = at + width - 1, rest = value; index >= at; index--) {
+    bytes[index] = rest % 256;
+    rest = Math.floor(rest / 256);
+  }
+}
+
+function readUint(bytes: Uint8Array, at: number, width: number): number {
+  let value = 0;
+  for (let index = at; index < at + width; index++) value = value * 256 + (bytes[index] ?? 0);
+  return value;
+}

@@ -1,0 +1,64 @@
+import * as z from "zod";
+
+/** The protocol's version, agreed as the WebSocket subprotocol. */
+export const SUBPROTOCOL = "tunnel.v1";
+
+/**
+ * Text messages that the runtime answers by itself, so that heartbeats wake nothing. It does so on
+ * visitors' sockets too, hence words that no app would send.
+ */
+export const HEARTBEAT = {
+  request: "\u0001tunnel:heartbeat",
+  response: "\u0001tunnel:alive",
+} as const;
+
+/** The request header that carries a `Hello`, as percent-encoded JSON. */
+export const HELLO_HEADER = "tunnel-hello";
+
+const perMinute = z.int().positive().max(100_000_000);
+
+/** What a tunnel asks of its visitors. */
+export const Rules = z.object({
+  requestsPerMinute: perMinute.optional(),
+  requestsPerMinutePerVisitor: perMinute.optional(),
+  maxBodyBytes: z.int().nonnegative().optional(),
+});
+export type Rules = z.infer<typeof Rules>;
+
+const randomId = z.string().regex(/^[\w-]{8,64}$/);
+
+export const Hello = z.object({
+  /** One per process, so that its connections do not compete with each other. */
+  agent: randomId,
+  session: randomId,
+  /** The offset received so far. Absent until the agent has seen this session's `ready`. */
+  received: z.int().nonnegative().optional(),
+  version: z.string().max(64),
+  /** Share the tunnel with other agents that say the same. */
+  pool: z.boolean(),
+  /** Take the tunnel even from a live agent. */
+  replace: z.boolean(),
+  /** How long the agent waits for the app's response head. */
+  timeoutMs: z.int().positive(),
+  rules: Rules,
+});
+export type Hello = z.infer<typeof Hello>;
+
+export const encodeHello = (hello: Hello): string => encodeURIComponent(JSON.stringify(hello));
+
+/** The edge's first frame on every connection. */
+export const Ready = z.object({ received: z.int().nonnegative() });
+
+/** Close codes on the agent's connection. Any other ending leaves the session open to resume. */
+export const CLOSE = {
+  /** The session is over, by agreement. */
+  done: 1000,
+  /** The agent must not return. The reason is a `Dismissal`. */
+  dismissed: 4000,
+  /** The session is over because one side broke the protocol. A new one may follow. */
+  broken: 4001,
+  /** The connection is given up, and the session may be resumed on another. */
+  dropped: 4002,
+} as const;
+
+export type Dismissal = "replaced" | "deleted";

@@ -1,0 +1,150 @@
+import { ProtocolError } from "./errors.ts";
+import {
+  decodeMessage,
+  type EncodedFrame,
+  encodeFrame,
+  type Frame,
+  frameSize,
+  type LinkFrame,
+  packMessage,
+} from "./frames.ts";
+import { LinkWindow, MIN_LINK_WINDOW_BYTES } from "./link-window.ts";
+import { Queue } from "./queue.ts";
+
+/** Hands one message to the current connection. It must not throw. */
+export type Transport = (message: Uint8Array) => void;
+
+export interface LinkOffsets {
+  sent: number;
+  received: number;
+}
+
+interface SentMessage {
+  message: Uint8Array;
+  endOffset: number;
+  /** Set when the message asked for an immediate answer, which then measures the round trip. */
+  pingedAt: number | undefined;
+}
+
+/** Well under the smallest window, so that a full window always has an answer on its way. */
+const PING_INTERVAL_BYTES = MIN_LINK_WINDOW_BYTES / 4;
+const PING = encodeFrame({ type: "ping" });
+
+/**
+ * Delivers stream frames exactly once over a succession of connections.
+ *
+ * Each side counts the bytes of stream frames it has received, and starts every message with that
+ * offset. A message is kept until the peer's offset has passed it.
+ */
+export class Link {
+  readonly #now: () => number;
+  readonly #unacknowledged = new Queue<SentMessage>();
+  #transport: Transport | undefined;
+  #window = new LinkWindow();
+  #sent: number;
+  #acknowledged: number;
+  #received: number;
+  #pingedOffset = 0;
+  #filledOffset = 0;
+  #owesAck = false;
+
+  constructor(now: () => number, offsets: LinkOffsets = { sent: 0, received: 0 }) {
+    this.#now = now;
+    this.#sent = this.#acknowledged = offsets.sent;
+    this.#received = offsets.received;
+  }
+
+  get offsets(): LinkOffsets {
+    return { sent: this.#sent, received: this.#received };
+  }
+
+  get acknowledged(): number {
+    return this.#acknowledged;
+  }
+
+  get bytesInFlight(): number {
+    return this.#sent - this.#acknowledged;
+  }
+
+  /** How many more bytes may be sent now. */
+  get room(): number {
+    return this.#transport ? this.#window.bytes - this.bytesInFlight : 0;
+  }
+
+  /** Whether the peer has pinged, and no message has left since. */
+  get owesAck(): boolean {
+    return this.#owesAck;
+  }
+
+  canResumeFrom(offset: number): boolean {
+    if (offset === this.#acknowledged) return true;
+    return [...this.#unacknowledged].some(({ endOffset }) => endOffset === offset);
+  }
+
+  /** Carries on over a new connection, whose peer has received everything before `offset`. */
+  attach(transport: Transport, offset: number): void {
+    if (!this.canResumeFrom(offset)) throw new ProtocolError("cannot resume from that offset");
+    for (const sent of this.#unacknowledged) sent.pingedAt = undefined;
+    this.#acknowledge(offset);
+    this.#transport = transport;
+    this.#window = new LinkWindow();
+    for (const { message } of this.#unacknowledged) transport(message);
+    if (this.bytesInFlight > 0) this.signal({ type: "ping" });
+  }
+
+  detach(): void {
+    this.#transport = undefined;
+  }
+
+  /** Sends stream frames as one message. Call it only while there is room. */
+  send(frames: readonly EncodedFrame[]): void {
+    for (const frame of frames) this.#sent += frameSize(frame);
+    if (this.room <= 0) this.#filledOffset = this.#sent;
+
+    // Small exchanges acknowledge each other; only bulk needs to ask.
+    const unpingedBytes = this.#sent - Math.max(this.#pingedOffset, this.#acknowledged);
+    const pings = unpingedBytes >= PING_INTERVAL_BYTES;
+    if (pings) this.#pingedOffset = this.#sent;
+
+    const message = this.#pack(pings ? [...frames, PING] : frames);
+    const pingedAt = pings ? this.#now() : undefined;
+    this.#unacknowledged.push({ message, endOffset: this.#sent, pingedAt });
+    this.#transport?.(message);
+  }
+
+  /** Sends an acknowledgement now, with a link frame if given. It is lost with the connection. */
+  signal(frame?: LinkFrame): void {
+    this.#transport?.(this.#pack(frame ? [encodeFrame(frame)] : []));
+  }
+
+  /** Takes one message and gives its frames, having acted on `ack` and `ping`. */
+  receive(message: Uint8Array): Frame[] {
+    const { frames, streamBytes } = decodeMessage(message);
+    this.#received += streamBytes;
+    for (const frame of frames) {
+      if (frame.type === "ack") this.#acknowledge(frame.offset);
+      else if (frame.type === "ping") this.#owesAck = true;
+    }
+    return frames;
+  }
+
+  #pack(frames: readonly EncodedFrame[]): Uint8Array {
+    this.#owesAck = false;
+    return packMessage([encodeFrame({ type: "ack", offset: this.#received }), ...frames]);
+  }
+
+  #acknowledge(offset: number): void {
+    if (offset > this.#sent) throw new ProtocolError("acknowledged more than was sent");
+    const before = this.#acknowledged;
+    let pingedAt: number | undefined;
+    let oldest = this.#unacknowledged.first;
+    for (; oldest && oldest.endOffset <= offset; oldest = this.#unacknowledged.first) {
+      this.#unacknowledged.shift();
+      this.#acknowledged = oldest.endOffset;
+      pingedAt = oldest.pingedAt ?? pingedAt;
+    }
+    if (pingedAt === undefined) return;
+    const wasFull = before < this.#filledOffset;
+    this.#window.measure(this.#acknowledged - before, this.#now() - pingedAt, wasFull);
+  }
+}

@@ -1,0 +1,27 @@
+export const MAX_LABEL_LENGTH = 63;
+
+/** The edge's own host, and names that visitors would take for the domain owner's. */
+const RESERVED_NAMES = new Set([
+  "admin",
+  "api",
+  "auth",
+  "ftp",
+  "localhost",
+  "mail",
+  "panel",
+  "tunnel",
+  "www",
+]);
+
+export function isLabel(text: string): boolean {
+  return text.length <= MAX_LABEL_LENGTH && /^[a-z0-9](?:[a-z0-9-]*[a-z0-9])?$/.test(text);
+}
+
+/** Why a lower-cased name cannot be a tunnel's, or nothing when it can. */
+export function nameProblem(name: string): string | undefined {
+  if (name.length > MAX_LABEL_LENGTH) return `must be at most ${MAX_LABEL_LENGTH} characters`;
+  if (!isLabel(name)) return "must be letters, digits and inner hyphens, with no dots";
+  if (name.includes("--")) return 'must not contain "--", which is kept for workers';
+  if (RESERVED_NAMES.has(name)) return "is reserved";
+  return undefined;
+}

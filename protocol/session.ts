@@ -1,0 +1,172 @@
+import { INITIAL_CREDIT } from "./credit.ts";
+import { ProtocolError, type ResetReason } from "./errors.ts";
+import { type EncodedFrame, encodeFrame, frameSize, type LinkFrame } from "./frames.ts";
+import type { RequestHead } from "./heads.ts";
+import { KiB, MAX_HEAD_BYTES, MiB } from "./limits.ts";
+import { Link, type LinkOffsets, type Transport } from "./link.ts";
+import { Queue } from "./queue.ts";
+import { Stream, type StreamHost, type StreamState } from "./stream.ts";
+
+/** The most that one stream sends in its turn, and about the size of a full message. */
+const TURN_BYTES = 256 * KiB;
+/** The window may be overrun by this much, to keep its last bytes from going as crumbs. */
+const MIN_TURN_BYTES = 32 * KiB;
+const MAX_URGENT_BYTES = 2 * MiB;
+
+export interface SessionOptions {
+  now: () => number;
+  /** Calls `flush` once the current work is done, so that frames made together travel together. */
+  defer: (flush: () => void) => void;
+  /** The agent's side: the edge opened a stream. Without it, `open` frames break the protocol. */
+  onOpen?: (stream: Stream, head: RequestHead) => void;
+  onLinkFrame: (frame: LinkFrame) => void;
+  offsets?: LinkOffsets;
+}
+
+/** The streams between the edge and one agent. It does no I/O, and outlives its connections. */
+export class Session {
+  readonly link: Link;
+  readonly #options: SessionOptions;
+  readonly #streams = new Map<number, Stream>();
+  /** Frames that go ahead of all data. */
+  readonly #urgent = new Queue<EncodedFrame>();
+  /** Streams with something to send, in the order of their turns. */
+  readonly #waiting = new Set<Stream>();
+  #urgentBytes = 0;
+  #lastOpened = 0;
+  #flushIsDue = false;
+
+  readonly #host: StreamHost = {
+    send: (frame) => {
+      this.#urgent.push(frame);
+      this.#urgentBytes += frameSize(frame);
+      this.#flushSoon();
+    },
+    requestTurn: (stream) => {
+      this.#waiting.add(stream);
+      this.#flushSoon();
+    },
+    forget: (stream) => {
+      this.#streams.delete(stream.id);
+      this.#waiting.delete(stream);
+    },
+  };
+
+  constructor(options: SessionOptions) {
+    this.#options = options;
+    this.link = new Link(options.now, options.offsets);
+  }
+
+  get streamCount(): number {
+    return this.#streams.size;
+  }
+
+  /** Whether the peer is known to have every frame that could be sent. */
+  get isDelivered(): boolean {
+    return this.link.bytesInFlight === 0 && this.#urgent.isEmpty && this.#waiting.size === 0;
+  }
+
+  /** Whether heads are piling up unsent, so that no more streams should be opened. */
+  get isCongested(): boolean {
+    return this.#urgentBytes > MAX_URGENT_BYTES;
+  }
+
+  attach(transport: Transport, peerReceived: number): void {
+    this.link.attach(transport, peerReceived);
+    this.#flushSoon();
+  }
+
+  /** The edge's side. Gives nothing when the head is too large. */
+  open(id: number, head: RequestHead): Stream | undefined {
+    const frame = encodeFrame({ type: "open", stream: id, head });
+    if (frame.payload.length > MAX_HEAD_BYTES) return undefined;
+    this.#host.send(frame);
+    const window = { size: INITIAL_CREDIT.toEdge, freed: 0 };
+    return this.#add({ id, credit: INITIAL_CREDIT.toAgent, window }, "head");
+  }
+
+  restore(state: StreamState): Stream {
+    return this.#add(state, "open");
+  }
+
+  /** Throws `ProtocolError` when the peer breaks the rules; the caller then ends the session. */
+  receive(message: Uint8Array): void {
+    for (const frame of this.link.receive(message)) {
+      if (!("stream" in frame)) this.#options.onLinkFrame(frame);
+      else if (frame.type === "open") this.#accept(frame.stream, frame.head);
+      // Frames may cross a reset on their way, so those for unknown streams are dropped.
+      else this.#streams.get(frame.stream)?.receive(frame);
+    }
+    this.#flushSoon();
+  }
+
+  /** Ends the session, and with it every stream, as if the peer had reset them. */
+  abort(reason: ResetReason): void {
+    this.link.detach();
+    for (const stream of this.#streams.values()) {
+      stream.receive({ type: "reset", stream: stream.id, reason });
+    }
+  }
+
+  #accept(id: number, head: RequestHead): void {
+    const { onOpen } = this.#options;
+    if (!onOpen || id <= this.#lastOpened) throw new ProtocolError("unexpected open frame");
+    this.#lastOpened = id;
+    const window = { size: INITIAL_CREDIT.toAgent, freed: 0 };
+    onOpen(this.#add({ id, credit: INITIAL_CREDIT.toEdge, window }, "open"), head);
+  }
+
+  #add(state: StreamState, receiving: "head" | "open"): Stream {
+    const stream = new Stream(this.#host, state, receiving);
+    this.#streams.set(stream.id, stream);
+    return stream;
+  }
+
+  #flushSoon(): void {
+    if (this.#flushIsDue) return;
+    this.#flushIsDue = true;
+    this.#options.defer(this.#flush);
+  }
+
+  readonly #flush = (): void => {
+    this.#flushIsDue = false;
+    const served = new Set<Stream>();
+    while (this.link.room > 0) {
+      const frames = this.#fillMessage(served);
+      if (frames.length === 0) break;
+      this.link.send(frames);
+    }
+    if (this.link.owesAck) this.link.signal();
+    // Only now have the writers' buffers been copied, so that they may use them again.
+    for (const stream of served) if (stream.queuedBytes === 0) stream.listener?.drain?.();
+  };
+
+  #fillMessage(served: Set<Stream>): EncodedFrame[] {
+    const frames: EncodedFrame[] = [];
+    const budget = Math.min(TURN_BYTES, this.link.room);
+    for (let size = 0; size < budget;) {
+      const maxBytes = Math.max(MIN_TURN_BYTES, budget - size);
+      const frame = this.#takeUrgent() ?? this.#takeTurn(maxBytes, served);
+      if (!frame) break;
+      frames.push(frame);
+      size += frameSize(frame);
+    }
+    return frames;
+  }
+
+  #takeUrgent(): EncodedFrame | undefined {
+    const frame = this.#urgent.shift();
+    if (frame) this.#urgentBytes -= frameSize(frame);
+    return frame;
+  }
+
+  #takeTurn(maxBytes: number, served: Set<Stream>): EncodedFrame | undefined {
+    const [stream] = this.#waiting;
+    if (!stream) return undefined;
+    this.#waiting.delete(stream);
+    served.add(stream);
+    const frame = stream.takeFrame(maxBytes);
+    if (stream.canSend) this.#waiting.add(stream);
+    return frame;
+  }
+}

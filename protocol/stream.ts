@@ -1,0 +1,219 @@
+import type { Closing } from "./closing.ts";
+import { FRAME_COST, ReceiveWindow, type TunnelCredit, type WindowState } from "./credit.ts";
+import { ProtocolError, type ResetReason } from "./errors.ts";
+import { type Boundary, type EncodedFrame, encodeFrame, type StreamFrame } from "./frames.ts";
+import type { ResponseHead } from "./heads.ts";
+import { MAX_HEAD_BYTES } from "./limits.ts";
+import { Queue } from "./queue.ts";
+
+/** What the peer did. Nothing follows `close` or `reset`. */
+export interface StreamListener {
+  head?(head: ResponseHead): void;
+  /** The listener calls `consume` for each piece once it has passed it on. */
+  data(bytes: Uint8Array, boundary: Boundary | undefined): void;
+  end?(): void;
+  close?(closing: Closing): void;
+  reset(reason: ResetReason): void;
+  /** Everything queued so far has been sent. */
+  drain?(): void;
+}
+
+/** A stream's view of its session. */
+export interface StreamHost {
+  /** For frames that need no credit and do not wait for the stream's turn. */
+  send(frame: EncodedFrame): void;
+  requestTurn(stream: Stream): void;
+  forget(stream: Stream): void;
+}
+
+/** All there is to an open stream with nothing queued, so it can outlast hibernation. */
+export interface StreamState {
+  id: number;
+  credit: number;
+  window: WindowState;
+}
+
+type Queued = Extract<StreamFrame, { type: "data" | "end" | "close" }>;
+
+/** One request or WebSocket: bytes both ways, each under the receiver's credit. */
+export class Stream {
+  readonly id: number;
+  listener: StreamListener | undefined;
+  readonly #host: StreamHost;
+  readonly #window: ReceiveWindow;
+  readonly #outbox = new Queue<Queued>();
+  #credit: number;
+  #queuedBytes = 0;
+  #sending: "open" | "ending" | "done" = "open";
+  #receiving: "head" | "open" | "done";
+
+  constructor(host: StreamHost, state: StreamState, receiving: "head" | "open") {
+    this.id = state.id;
+    this.#host = host;
+    this.#credit = state.credit;
+    this.#window = new ReceiveWindow(state.window);
+    this.#receiving = receiving;
+  }
+
+  get state(): StreamState {
+    return { id: this.id, credit: this.#credit, window: this.#window.state };
+  }
+
+  /** The cost of what has been written and not yet sent. */
+  get queuedBytes(): number {
+    return this.#queuedBytes;
+  }
+
+  /** Whether the peer has heard, or is about to hear, the last of this stream. */
+  get isOver(): boolean {
+    return this.#sending === "done" && this.#receiving === "done";
+  }
+
+  /** Whether the next queued frame could go now. */
+  get canSend(): boolean {
+    const next = this.#outbox.first;
+    return next !== undefined && (next.type !== "data" || this.#credit > FRAME_COST);
+  }
+
+  /** Gives false, and sends nothing, when the head is too large. */
+  respond(head: ResponseHead): boolean {
+    const frame = encodeFrame({ type: "head", stream: this.id, head });
+    if (frame.payload.length > MAX_HEAD_BYTES) return false;
+    if (this.#sending === "open") this.#host.send(frame);
+    return true;
+  }
+
+  /** Never refuses: the writer watches `queuedBytes` and waits for `drain`. */
+  write(bytes: Uint8Array, boundary?: Boundary): void {
+    if (this.#sending !== "open") return;
+    this.#queuedBytes += bytes.length;
+    this.#enqueue({ type: "data", stream: this.id, bytes, boundary });
+  }
+
+  /** Ends this direction, after what is queued. */
+  end(): void {
+    this.#enqueueLast({ type: "end", stream: this.id });
+  }
+
+  /** Ends both directions, after what is queued. */
+  close(closing: Closing): void {
+    this.#enqueueLast({ type: "close", stream: this.id, closing });
+  }
+
+  /** Like `close`, but in place of what is queued. */
+  closeNow(closing: Closing): void {
+    if (!this.isOver) this.#host.send(encodeFrame({ type: "close", stream: this.id, closing }));
+    this.#dispose();
+  }
+
+  /** Ends both directions now, and drops what is queued or buffered. Harmless to repeat. */
+  reset(reason: ResetReason): void {
+    if (!this.isOver) this.#host.send(encodeFrame({ type: "reset", stream: this.id, reason }));
+    this.#dispose();
+  }
+
+  consume(byteLength: number): void {
+    this.#grant(this.#window.consume(byteLength));
+    this.#releaseIfRead();
+  }
+
+  widenWindow(size: number): void {
+    this.#grant(this.#window.widenTo(size));
+  }
+
+  borrowCredit(lender: TunnelCredit): void {
+    if (this.#receiving !== "done") this.#grant(this.#window.borrowFrom(lender));
+  }
+
+  /** For the session: the next frame, with at most `maxBytes` of data. Needs `canSend`. */
+  takeFrame(maxBytes: number): EncodedFrame | undefined {
+    const next = this.#outbox.first;
+    if (next?.type === "data") return encodeFrame(this.#takeData(next, maxBytes));
+    if (!next) return undefined;
+    this.#outbox.shift();
+    this.#queuedBytes -= FRAME_COST;
+    this.#sending = "done";
+    if (next.type === "close") this.#dispose();
+    else if (this.isOver) this.#host.forget(this);
+    return encodeFrame(next);
+  }
+
+  /** For the session: acts on the peer's frame. */
+  receive(frame: Exclude<StreamFrame, { type: "open" }>): void {
+    switch (frame.type) {
+      case "head":
+        this.#expect("head", frame);
+        this.#receiving = "open";
+        return this.listener?.head?.(frame.head);
+      case "data":
+        this.#expect("open", frame);
+        this.#window.receive(frame.bytes.length);
+        return this.listener?.data(frame.bytes, frame.boundary);
+      case "credit":
+        this.#credit += frame.bytes;
+        if (this.canSend) this.#host.requestTurn(this);
+        return;
+      case "end":
+        this.#expect("open", frame);
+        this.#receiving = "done";
+        this.#releaseIfRead();
+        if (this.isOver) this.#host.forget(this);
+        return this.listener?.end?.();
+      case "close": {
+        this.#dispose();
+        const { listener } = this;
+        return listener?.close ? listener.close(frame.closing) : listener?.reset("cancelled");
+      }
+      case "reset":
+        this.#dispose();
+        return this.listener?.reset(frame.reason);
+    }
+  }
+
+  #takeData(next: Queued & { type: "data" }, maxBytes: number): StreamFrame {
+    const length = Math.min(next.bytes.length, maxBytes, this.#credit - FRAME_COST);
+    this.#credit -= length + FRAME_COST;
+    this.#queuedBytes -= length;
+    if (length === next.bytes.length) {
+      this.#queuedBytes -= FRAME_COST;
+      this.#outbox.shift();
+      return next;
+    }
+    const bytes = next.bytes.subarray(0, length);
+    next.bytes = next.bytes.subarray(length);
+    return { type: "data", stream: this.id, bytes, boundary: undefined };
+  }
+
+  #enqueue(frame: Queued): void {
+    this.#outbox.push(frame);
+    this.#queuedBytes += FRAME_COST;
+    if (this.canSend) this.#host.requestTurn(this);
+  }
+
+  #enqueueLast(frame: Queued): void {
+    if (this.#sending !== "open") return;
+    this.#sending = "ending";
+    this.#enqueue(frame);
+  }
+
+  #grant(bytes: number): void {
+    if (bytes === 0 || this.#receiving === "done") return;
+    this.#host.send(encodeFrame({ type: "credit", stream: this.id, bytes }));
+  }
+
+  #expect(state: "head" | "open", frame: StreamFrame): void {
+    if (this.#receiving !== state) throw new ProtocolError(`unexpected ${frame.type} frame`);
+  }
+
+  #releaseIfRead(): void {
+    if (this.#receiving === "done" && this.#window.buffered === 0) this.#window.release();
+  }
+
+  #dispose(): void {
+    this.#sending = this.#receiving = "done";
+    this.#outbox.clear();
+    this.#queuedBytes = 0;
+    this.#window.release();
+    this.#host.forget(this);
+  }
+}

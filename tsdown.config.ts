@@ -1,0 +1,12 @@
+import { defineConfig } from "tsdown";
+
+export default defineConfig({
+  entry: { main: "cli/main.ts" },
+  outDir: "dist/cli",
+  platform: "node",
+  target: "node20",
+  fixedExtension: false,
+  // Everything is bundled, so the package installs with no dependencies and starts quickly.
+  deps: { onlyBundle: false, neverBundle: ["miniflare", "bufferutil", "utf-8-validate"] },
+  logLevel: "warn",
+});
