@@ -1,0 +1,5 @@
+import tunnels from "../migrations/0000_tunnels.sql";
+import type { Migration } from "./migrate.ts";
+
+/** Every file in migrations/, in order. A Worker cannot list a folder; a test checks this list. */
+export const MIGRATIONS: Migration[] = [{ name: "0000_tunnels.sql", sql: tunnels }];

@@ -1,0 +1,22 @@
+/** One value in an object's storage, read once and written only when it changes. */
+export class Stored<Value> {
+  readonly #kv: SyncKvStorage;
+  readonly #key: string;
+  #value: Value;
+
+  constructor(kv: SyncKvStorage, key: string, initial: Value) {
+    this.#kv = kv;
+    this.#key = key;
+    this.#value = kv.get<Value>(key) ?? initial;
+  }
+
+  get value(): Value {
+    return this.#value;
+  }
+
+  set value(value: Value) {
+    if (JSON.stringify(value) === JSON.stringify(this.#value)) return;
+    this.#value = value;
+    this.#kv.put(this.#key, value);
+  }
+}

@@ -1,0 +1,199 @@
+import type { Closing } from "../../protocol/closing.ts";
+import { ProtocolError } from "../../protocol/errors.ts";
+import { encodeFrame, packMessage } from "../../protocol/frames.ts";
+import { CLOSE, type Hello } from "../../protocol/handshake.ts";
+import { PROBE_MS, SESSION_HOLD_MS, SILENCE_LIMIT_MS } from "../../protocol/limits.ts";
+import { MAX_LINK_WINDOW_BYTES } from "../../protocol/link-window.ts";
+import { Session } from "../../protocol/session.ts";
+import {
+  type AgentAttachment,
+  type Saved,
+  type SharedState,
+  writeAttachment,
+} from "./attachments.ts";
+import { retire, sendIfOpen } from "./sockets.ts";
+
+/** Longer than any gap that can be resumed, so only an agent that withholds them gets here. */
+const ACK_LIMIT_MS = 60_000;
+/** More than an agent that reads what it acknowledges can leave unread. */
+const MAX_UNREAD_BYTES = 2 * MAX_LINK_WINDOW_BYTES;
+
+type Connection =
+  | { state: "online"; socket: WebSocket }
+  | { state: "away"; since: number }
+  | { state: "ended" };
+
+/** The edge's side of a session: whichever socket carries it, and whether the agent is there. */
+export class AgentSession {
+  readonly hello: Hello;
+  readonly session: Session;
+  readonly #state: DurableObjectState;
+  readonly #onEnd: () => void;
+  readonly #probes = new Set<() => void>();
+  #connection: Connection;
+  #heardAt: number;
+  #isDraining: boolean;
+  /** What had been sent at an earlier sweep, for as long as it is not acknowledged. */
+  #overdue: { offset: number; since: number } | undefined;
+  /** HTTP requests in flight, as their exchanges count them. */
+  requests = 0;
+
+  constructor(
+    state: DurableObjectState,
+    hello: Hello,
+    onEnd: () => void,
+    saved?: Saved<AgentAttachment>,
+  ) {
+    this.hello = hello;
+    this.#state = state;
+    this.#onEnd = onEnd;
+    this.#heardAt = saved?.heardAt ?? Date.now();
+    this.#isDraining = saved?.isDraining ?? false;
+    this.#connection = { state: "away", since: Date.now() };
+    this.session = new Session({
+      now: Date.now,
+      defer: (flush) => queueMicrotask(flush),
+      offsets: saved?.offsets,
+      onLinkFrame: (frame) => {
+        if (frame.type === "drain") this.#isDraining = true;
+      },
+    });
+    if (saved) this.#use(saved.socket, saved.offsets.sent);
+  }
+
+  get socket(): WebSocket | undefined {
+    return this.#connection.state === "online" ? this.#connection.socket : undefined;
+  }
+
+  get isDraining(): boolean {
+    return this.#isDraining;
+  }
+
+  /** Online, but slow to answer: in a pool, the others are tried first. */
+  get isDoubtful(): boolean {
+    return this.#overdue !== undefined && Date.now() - this.#heardAt > PROBE_MS;
+  }
+
+  /** Whether the attachment can hold all there is to know. */
+  get canHibernate(): boolean {
+    return this.socket !== undefined && this.session.isDelivered;
+  }
+
+  heardSince(time: number): boolean {
+    return this.socket !== undefined && this.#heardAt >= time;
+  }
+
+  /** Moves the session to a new socket. The agent has received everything before `offset`. */
+  connect(socket: WebSocket, offset: number): void {
+    this.lose();
+    this.#heardAt = Date.now();
+    const { received } = this.session.link.offsets;
+    sendIfOpen(socket, packMessage([encodeFrame({ type: "ready", received })]));
+    this.#use(socket, offset);
+  }
+
+  receive(message: ArrayBuffer | string): void {
+    this.#heardAt = Date.now();
+    this.#answerProbes();
+    try {
+      if (typeof message === "string") throw new ProtocolError("unexpected text message");
+      if ((this.socket?.bufferedAmount ?? 0) > MAX_UNREAD_BYTES) {
+        throw new ProtocolError("not reading");
+      }
+      this.session.receive(new Uint8Array(message));
+    } catch (error) {
+      // Whatever was thrown, the rest of the message is lost, and so the session must end.
+      const isAgentsFault = error instanceof ProtocolError;
+      this.end({ code: CLOSE.broken, reason: isAgentsFault ? error.message : "edge error" });
+      if (!isAgentsFault) console.error(error);
+    }
+  }
+
+  /** Gives up the socket and keeps the session, for the agent to resume. */
+  lose(): void {
+    const { socket } = this;
+    if (!socket) return;
+    const since = Math.min(Date.now(), this.#lastSign(socket) + SILENCE_LIMIT_MS);
+    this.#connection = { state: "away", since };
+    this.session.link.detach();
+    retire(socket, { code: CLOSE.dropped, reason: "" });
+    this.#answerProbes();
+  }
+
+  end(closing: Closing): void {
+    if (this.#connection.state === "ended") return;
+    if (this.socket) retire(this.socket, closing);
+    this.#connection = { state: "ended" };
+    this.session.abort("offline");
+    this.#answerProbes();
+    this.#onEnd();
+  }
+
+  /** Resolves when the agent answers, its socket goes, or the time is up. */
+  probe(): Promise<void> {
+    if (!this.socket) return Promise.resolve();
+    return new Promise((resolve) => {
+      const finish = (): void => {
+        clearTimeout(timer);
+        this.#probes.delete(finish);
+        resolve();
+      };
+      const timer = setTimeout(finish, PROBE_MS);
+      this.#probes.add(finish);
+      this.session.link.signal({ type: "ping" });
+    });
+  }
+
+  /** Acts on silence, on a wait that is over, and on a drain that is complete. */
+  review(now: number): void {
+    const { socket } = this;
+    const isQuiet = socket && now - this.#heardAt > SILENCE_LIMIT_MS;
+    if (isQuiet && now - this.#lastSign(socket) > SILENCE_LIMIT_MS) this.lose();
+
+    const connection = this.#connection;
+    const isGone = connection.state === "away" && now - connection.since >= SESSION_HOLD_MS;
+    const isDrained = this.#isDraining && this.requests === 0;
+    if (isGone || isDrained) this.end({ code: CLOSE.done, reason: "" });
+  }
+
+  /** Acknowledgements ride on other frames. When none has come for a whole sweep, asks for one. */
+  chaseAcknowledgement(now: number): void {
+    const { link } = this.session;
+    if (!this.#overdue || link.acknowledged >= this.#overdue.offset) {
+      const offset = link.offsets.sent;
+      this.#overdue = link.bytesInFlight > 0 ? { offset, since: now } : undefined;
+    } else if (now - this.#overdue.since > ACK_LIMIT_MS) {
+      this.end({ code: CLOSE.broken, reason: "no acknowledgement" });
+    } else {
+      link.signal({ type: "ping" });
+    }
+  }
+
+  save(shared: SharedState): void {
+    this.#overdue = undefined;
+    if (!this.socket) return;
+    writeAttachment(this.socket, {
+      role: "agent",
+      hello: this.hello,
+      offsets: this.session.link.offsets,
+      heardAt: this.#heardAt,
+      isDraining: this.#isDraining,
+      shared,
+    });
+  }
+
+  #use(socket: WebSocket, offset: number): void {
+    this.#connection = { state: "online", socket };
+    this.session.attach((message) => sendIfOpen(socket, message), offset);
+  }
+
+  /** Heartbeats are answered by the runtime, which keeps the time of the last. */
+  #lastSign(socket: WebSocket): number {
+    const heartbeatAt = this.#state.getWebSocketAutoResponseTimestamp(socket)?.getTime() ?? 0;
+    return Math.max(this.#heardAt, heartbeatAt);
+  }
+
+  #answerProbes(): void {
+    for (const finish of this.#probes) finish();
+  }
+}

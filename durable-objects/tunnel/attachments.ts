@@ -1,0 +1,55 @@
+import type { Hello } from "../../protocol/handshake.ts";
+import type { LinkOffsets } from "../../protocol/link.ts";
+import type { StreamState } from "../../protocol/stream.ts";
+import type { RateLimiterState } from "../gate/rate-limiter.ts";
+
+/** The tunnel's own state, of which every agent's socket holds a copy. */
+export interface SharedState {
+  nextStreamId: number;
+  rateLimits: RateLimiterState;
+}
+
+export interface AgentAttachment {
+  role: "agent";
+  hello: Hello;
+  offsets: LinkOffsets;
+  heardAt: number;
+  isDraining: boolean;
+  shared: SharedState;
+}
+
+export interface VisitorAttachment {
+  role: "visitor";
+  session: string;
+  stream: StreamState;
+}
+
+/** What a socket carries through hibernation, which wipes the object's memory. */
+export type Attachment = AgentAttachment | VisitorAttachment;
+
+/** Sockets outlive deploys. One with another version is closed, and its owner reconnects. */
+const VERSION = 1;
+
+/** With no attachment, marks the socket as one that the object has finished with. */
+export function writeAttachment(socket: WebSocket, attachment: Attachment | undefined): void {
+  socket.serializeAttachment(attachment ? { version: VERSION, attachment } : null);
+}
+
+export type Saved<Kind extends Attachment> = Kind & { socket: WebSocket };
+
+export interface SavedSockets {
+  agents: Saved<AgentAttachment>[];
+  visitors: Saved<VisitorAttachment>[];
+  unknown: WebSocket[];
+}
+
+export function readSockets(state: DurableObjectState): SavedSockets {
+  const sockets: SavedSockets = { agents: [], visitors: [], unknown: [] };
+  for (const socket of state.getWebSockets()) {
+    const kept: { version: number; attachment: Attachment } | null = socket.deserializeAttachment();
+    if (kept?.version !== VERSION) sockets.unknown.push(socket);
+    else if (kept.attachment.role === "agent") sockets.agents.push({ ...kept.attachment, socket });
+    else sockets.visitors.push({ ...kept.attachment, socket });
+  }
+  return sockets;
+}

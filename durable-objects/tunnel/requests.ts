@@ -1,0 +1,139 @@
+import { TunnelCredit } from "../../protocol/credit.ts";
+import type { VisitorErrorCode } from "../../protocol/errors.ts";
+import type { RequestHead } from "../../protocol/heads.ts";
+import {
+  KiB,
+  MAX_QUEUE_WAIT_MS,
+  MAX_QUEUED_REQUESTS,
+  MAX_REQUESTS,
+  MiB,
+} from "../../protocol/limits.ts";
+import { WEBSOCKET_WINDOW_BYTES } from "../../protocol/message-assembly.ts";
+import type { Stream } from "../../protocol/stream.ts";
+import { refusal } from "../gate/refusal.ts";
+import type { AgentSession } from "./agent-session.ts";
+import type { Agents } from "./agents.ts";
+import { Exchange } from "./exchange.ts";
+import { acceptSocket } from "./sockets.ts";
+import type { StreamIds } from "./stream-ids.ts";
+import type { VisitorSockets } from "./visitor-sockets.ts";
+
+/** What all of a tunnel's uploads read ahead, shared out between the two bounds below. */
+const UPLOAD_BUFFER_BYTES = 4 * MiB;
+const MIN_READ_BYTES = 16 * KiB;
+const MAX_READ_BYTES = 256 * KiB;
+
+export interface VisitorRequest {
+  request: Request;
+  head: RequestHead;
+  maxBodyBytes: number;
+  respond: (response: Response) => void;
+}
+
+export interface RequestsOptions {
+  state: DurableObjectState;
+  agents: Agents;
+  sockets: VisitorSockets;
+  streamIds: StreamIds;
+  /** An exchange has finished. The owner calls `dispatch` once the current work is done. */
+  onFinish: () => void;
+}
+
+/** A tunnel's requests: those in flight, and those that wait for a free stream or an agent. */
+export class Requests {
+  readonly #options: RequestsOptions;
+  readonly #credit = new TunnelCredit();
+  readonly #exchanges = new Set<Exchange>();
+  /** In order of arrival, with the time of it. */
+  readonly #queue = new Map<VisitorRequest, number>();
+
+  constructor(options: RequestsOptions) {
+    this.#options = options;
+  }
+
+  get inFlight(): number {
+    return this.#exchanges.size;
+  }
+
+  get queued(): number {
+    return this.#queue.size;
+  }
+
+  /** The most that responses can have waiting in the object, beyond each stream's initial credit. */
+  get creditLentBytes(): number {
+    return this.#credit.lent;
+  }
+
+  /** Queues a request. `dispatch` sends it on. */
+  add(visitor: VisitorRequest): void {
+    const isRefused = visitor.head.kind === "websocket" && this.#options.sockets.isFull;
+    if (isRefused || this.#queue.size >= MAX_QUEUED_REQUESTS) {
+      return this.#refuse(visitor, "overloaded");
+    }
+    this.#queue.set(visitor, Date.now());
+  }
+
+  /** Starts as many waiting requests as there is room for. */
+  dispatch(): void {
+    const { agents } = this.#options;
+    for (const visitor of this.#queue.keys()) {
+      if (visitor.request.signal.aborted || !agents.areExpected) {
+        this.#refuse(visitor, "offline");
+        continue;
+      }
+      const agent = this.#exchanges.size < MAX_REQUESTS ? agents.pick() : undefined;
+      if (!agent) return;
+      this.#queue.delete(visitor);
+      this.#start(visitor, agent);
+    }
+  }
+
+  sweep(now: number): void {
+    for (const exchange of this.#exchanges) exchange.sweep(now);
+    for (const [visitor, arrivedAt] of this.#queue) {
+      if (visitor.request.signal.aborted || now - arrivedAt > MAX_QUEUE_WAIT_MS) {
+        this.#refuse(visitor, "overloaded");
+      }
+    }
+  }
+
+  #refuse(visitor: VisitorRequest, code: VisitorErrorCode): void {
+    this.#queue.delete(visitor);
+    visitor.respond(refusal(visitor.request, code));
+  }
+
+  #start(visitor: VisitorRequest, agent: AgentSession): void {
+    const stream = agent.session.open(this.#options.streamIds.take(), visitor.head);
+    if (!stream) return this.#refuse(visitor, "head_too_large");
+    if (visitor.head.kind === "http") stream.borrowCredit(this.#credit);
+
+    const exchange = new Exchange({
+      ...visitor,
+      stream,
+      timeoutMs: agent.hello.timeoutMs,
+      uploadReadLimit: this.#uploadReadLimit,
+      upgrade: () => this.#upgrade(stream, agent),
+      onFinish: () => {
+        this.#exchanges.delete(exchange);
+        agent.requests--;
+        this.#options.onFinish();
+      },
+    });
+    this.#exchanges.add(exchange);
+    agent.requests++;
+  }
+
+  #upgrade(stream: Stream, agent: AgentSession): WebSocket | undefined {
+    const { sockets, state } = this.#options;
+    if (sockets.isFull) return undefined;
+    const { socket, client } = acceptSocket(state);
+    stream.widenWindow(WEBSOCKET_WINDOW_BYTES);
+    sockets.add(socket, stream, agent.hello.session);
+    return client;
+  }
+
+  readonly #uploadReadLimit = (): number => {
+    const share = Math.floor(UPLOAD_BUFFER_BYTES / Math.max(1, this.#exchanges.size));
+    return Math.max(MIN_READ_BYTES, Math.min(MAX_READ_BYTES, share));
+  };
+}

@@ -1,0 +1,37 @@
+import { adjectives, nouns } from "human-id";
+import type { Database } from "../../../database/database.ts";
+import { findHolders } from "../../../database/hostnames.ts";
+import { MAX_LABEL_LENGTH, nameProblem } from "../../../protocol/names.ts";
+
+/** These pair badly with too many of the other list's words for a URL that people share. */
+const UNSUITABLE = new Set(
+  "adults baboons apes dirty hot humans kids lies monkeys parents queens slimy wet".split(" "),
+);
+
+function pick(words: string[]): string {
+  const word = words[Math.floor(Math.random() * words.length)];
+  return word === undefined || UNSUITABLE.has(word) ? pick(words) : word;
+}
+
+const digits = (): number => 1000 + Math.floor(Math.random() * 9000);
+const adjectiveNoun = (): string => `${pick(adjectives)}-${pick(nouns)}`;
+
+async function freeAmong(db: Database, candidates: string[]): Promise<string[]> {
+  const valid = [...new Set(candidates)].filter((name) => nameProblem(name) === undefined);
+  const taken = new Set((await findHolders(db, valid)).map(({ name }) => name));
+  return valid.filter((name) => !taken.has(name));
+}
+
+/** An adjective and a noun. There are some 55,000 pairs, so on a crowded edge it adds a number. */
+export async function makeUpName(db: Database): Promise<string> {
+  const [name] = await freeAmong(db, Array.from({ length: 8 }, adjectiveNoun));
+  return name ?? `${adjectiveNoun()}-${digits()}`;
+}
+
+/** Up to three free names that resemble a taken one. */
+export async function suggestNames(db: Database, name: string): Promise<string[]> {
+  const stem = name.slice(0, MAX_LABEL_LENGTH - 10).replace(/-$/, "");
+  const endings = ["2", "dev", pick(nouns), "app", digits(), digits(), digits()];
+  const candidates = endings.map((ending) => `${stem}-${ending}`);
+  return (await freeAmong(db, candidates)).slice(0, 3);
+}

@@ -1,0 +1,38 @@
+import { findTunnelId } from "../../database/hostnames.ts";
+import { ERROR_HEADER, refusal } from "../../durable-objects/gate/refusal.ts";
+import { type Visit, withCall } from "../../durable-objects/tunnel/calls.ts";
+import { readyDatabase } from "./database.ts";
+import { type Env, tunnelObject } from "./env.ts";
+import { HostnameCache } from "./hostname-cache.ts";
+
+const hostnames = new HostnameCache();
+
+/** Hands a visitor's request to its tunnel, and returns the response as it is. */
+export async function serveVisitor(
+  request: Request,
+  visit: Visit,
+  env: Env,
+  context: ExecutionContext,
+): Promise<Response> {
+  const lookup = async (name: string): Promise<string | undefined> =>
+    findTunnelId(await readyDatabase(env), name);
+  const forward = (id: string): Promise<Response> =>
+    tunnelObject(env, id).fetch(withCall(request, { kind: "visit", ...visit }));
+
+  try {
+    const cachedId = hostnames.get(visit.name, lookup, (work) => context.waitUntil(work));
+    const response = cachedId === undefined ? undefined : await forward(cachedId);
+    if (response && response.headers.get(ERROR_HEADER) !== "unknown_tunnel") return response;
+
+    const id = await hostnames.load(visit.name, lookup);
+    if (id === cachedId || id === undefined) return response ?? refusal(request, "unknown_tunnel");
+    // The name has moved, and the body went to the object that used to hold it.
+    if (response && request.body) return refusal(request, "edge_unavailable");
+    return await forward(id);
+  } catch (error) {
+    // Never retried: the request may have reached the app.
+    const isOverloaded = error instanceof Error && "overloaded" in error && error.overloaded;
+    if (!isOverloaded && !request.signal.aborted) console.error(error);
+    return refusal(request, isOverloaded ? "overloaded" : "edge_unavailable");
+  }
+}
