@@ -1,0 +1,26 @@
+import net, { isIP, type Socket } from "node:net";
+import tls, { type SecureContext } from "node:tls";
+import { dialOptions } from "../../loopback.ts";
+import { isSecure, type Target } from "../target.ts";
+
+/** Opens a connection to the app. `protocols` are offered by ALPN when the target uses TLS. */
+export type Dial = (protocols?: string[]) => Socket;
+
+/** The only place where a connection to an app is made, and it knows nothing of any request. */
+export function dialer(target: Target, ca: string | undefined): Dial {
+  const host = target.hostname.replace(/^\[|\]$/g, "");
+  const options = { host, port: target.port, ...dialOptions(target.hostname) };
+  if (!isSecure(target)) return () => net.connect(options).setNoDelay();
+
+  const secureContext: SecureContext = tls.createSecureContext({ ca });
+  return (protocols = ["http/1.1"]) =>
+    tls
+      .connect({
+        ...options,
+        secureContext,
+        servername: isIP(host) ? undefined : host,
+        rejectUnauthorized: target.scheme !== "https+insecure",
+        ALPNProtocols: protocols,
+      })
+      .setNoDelay();
+}

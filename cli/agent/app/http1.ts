@@ -1,0 +1,112 @@
+import http, { type ClientRequest, type IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
+import { headerValue } from "../../../protocol/heads.ts";
+import { MAX_HEAD_BYTES, MAX_REQUESTS } from "../../../protocol/limits.ts";
+import { codeOf } from "../../failure.ts";
+import { type Abort, type AppListener, type AppRequest, type AppResponse, pairsOf } from "./app.ts";
+import type { Dial } from "./dial.ts";
+
+/** Under the keep-alive time of the common servers, so that we close first. */
+const IDLE_CONNECTION_MS = 1500;
+const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"]);
+/** For any other method Node would announce a chunked body, even when there is none. */
+const USUALLY_BODYLESS = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "DELETE"]);
+
+class Pool extends http.Agent {
+  readonly #dial: Dial;
+
+  constructor(dial: Dial) {
+    super({ keepAlive: true, timeout: IDLE_CONNECTION_MS, maxFreeSockets: MAX_REQUESTS });
+    this.#dial = dial;
+  }
+
+  override createConnection(): Socket {
+    return this.#dial();
+  }
+}
+
+/** Still says keep-alive, or an early response would end the connection under the upload. */
+class SingleUse extends Pool {
+  override keepSocketAlive(): boolean {
+    return false;
+  }
+}
+
+/**
+ * HTTP/1.1 to an app.
+ *
+ * An app may close an idle connection just as a request is sent on it, and nobody can tell whether
+ * the request ran. So only requests that may safely be repeated use idle connections.
+ */
+export class Http1Client {
+  readonly #pool: Pool;
+  readonly #fresh: Pool;
+
+  constructor(dial: Dial) {
+    this.#pool = new Pool(dial);
+    this.#fresh = new SingleUse(dial);
+  }
+
+  send(request: AppRequest, listener: AppListener): Abort {
+    let current: ClientRequest | undefined;
+    const attempt = (agent: Pool): void => {
+      const outgoing = start(request, agent);
+      current = outgoing;
+      let isAnswered = false;
+      const fail = (error: Error): void => {
+        if (isAnswered || current !== outgoing) return;
+        isAnswered = true;
+        const lostRace = outgoing.reusedSocket && /ECONNRESET|EPIPE/.test(codeOf(error) ?? "");
+        if (lostRace) attempt(this.#fresh);
+        else listener.failure(error);
+      };
+      outgoing.on("response", (response) => {
+        isAnswered = true;
+        listener.response(describeResponse(response));
+      });
+      outgoing.on("error", fail);
+      outgoing.on("close", () => isAnswered || fail(new Error("the connection closed")));
+    };
+
+    attempt(IDEMPOTENT.has(request.method) && !request.body ? this.#pool : this.#fresh);
+    return () => {
+      const outgoing = current;
+      current = undefined;
+      outgoing?.destroy();
+    };
+  }
+
+  close(): void {
+    this.#pool.destroy();
+    this.#fresh.destroy();
+  }
+}
+
+function start({ method, path, headers, body }: AppRequest, agent: Pool): ClientRequest {
+  const lines = headers.flat();
+  if (headerValue(headers, "content-length") === undefined) {
+    if (body) lines.push("transfer-encoding", "chunked");
+    else if (!USUALLY_BODYLESS.has(method)) lines.push("content-length", "0");
+  }
+  const outgoing = http.request({
+    agent,
+    method,
+    path,
+    headers: lines,
+    maxHeaderSize: MAX_HEAD_BYTES,
+  });
+  if (!body) return outgoing.end();
+  // Sends the head at once. `flushHeaders` would too, but as UTF-8.
+  outgoing.write(Buffer.alloc(0));
+  return body.pipe(outgoing);
+}
+
+export function describeResponse(response: IncomingMessage): AppResponse {
+  return {
+    status: response.statusCode ?? 0,
+    statusText: response.statusMessage ?? "",
+    headers: pairsOf(response.rawHeaders),
+    body: response,
+    isComplete: () => response.complete,
+  };
+}

@@ -1,0 +1,95 @@
+import http2, { type ClientHttp2Session, type IncomingHttpHeaders } from "node:http2";
+import type { Socket } from "node:net";
+import type { HeaderList } from "../../../protocol/heads.ts";
+import { MAX_HEAD_BYTES, MiB } from "../../../protocol/limits.ts";
+import type { Abort, AppListener, AppRequest } from "./app.ts";
+
+const { NGHTTP2_CANCEL } = http2.constants;
+const STREAM_WINDOW_BYTES = 1 * MiB;
+/** So wide that streams whose visitors have stalled cannot use it up. */
+const CONNECTION_WINDOW_BYTES = 1024 * MiB;
+/** Closing first avoids sending a request just as the app closes. */
+const IDLE_CONNECTION_MS = 1500;
+
+/** One HTTP/2 connection to an app. It closes itself when idle, and is then replaced. */
+export class Http2Connection {
+  readonly #session: ClientHttp2Session;
+  readonly #scheme: string;
+  readonly #idleTimer: NodeJS.Timeout;
+  #openStreams = 0;
+
+  constructor(socket: Socket, scheme: "http" | "https") {
+    this.#scheme = scheme;
+    this.#session = http2.connect(`${scheme}://app`, {
+      createConnection: () => socket,
+      settings: { initialWindowSize: STREAM_WINDOW_BYTES, enablePush: false },
+      maxSendHeaderBlockLength: 2 * MAX_HEAD_BYTES,
+      maxSessionMemory: 1024,
+    });
+    this.#session.once("connect", () => {
+      if (this.isOpen) this.#session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
+    });
+    // Each open stream gets the error too, and reports it.
+    this.#session.on("error", () => {});
+    this.#idleTimer = setTimeout(() => {
+      if (this.#openStreams === 0) this.#session.close();
+    }, IDLE_CONNECTION_MS).unref();
+  }
+
+  get isOpen(): boolean {
+    return !this.#session.closed && !this.#session.destroyed;
+  }
+
+  send({ method, path, headers, body }: AppRequest, listener: AppListener): Abort {
+    const { host, ...fields } = Object.fromEntries(headers);
+    const stream = this.#session.request(
+      { ...fields, ":method": method, ":scheme": this.#scheme, ":authority": host, ":path": path },
+      { endStream: !body },
+    );
+    this.#openStreams++;
+    body?.pipe(stream);
+
+    let isAnswered = false;
+    const fail = (error: Error): void => {
+      if (!isAnswered) listener.failure(error.cause instanceof Error ? error.cause : error);
+      isAnswered = true;
+    };
+    stream.on("response", (received) => {
+      isAnswered = true;
+      listener.response({
+        status: received[":status"] ?? 0,
+        statusText: "",
+        headers: listOf(received),
+        body: stream,
+        isComplete: () => !stream.rstCode,
+      });
+    });
+    stream.on("error", fail);
+    stream.on("close", () => {
+      this.#openStreams--;
+      this.#idleTimer.refresh();
+      if (!isAnswered) fail(new Error("the stream closed"));
+    });
+
+    return () => {
+      isAnswered = true;
+      // `close` would end the request body first, and a partial one would pass for whole.
+      if (body && !stream.writableEnded) stream.destroy(new Error("the visitor left"));
+      else stream.close(NGHTTP2_CANCEL);
+      stream.resume();
+    };
+  }
+
+  close(): void {
+    clearTimeout(this.#idleTimer);
+    this.#session.destroy();
+  }
+}
+
+function listOf(headers: IncomingHttpHeaders): HeaderList {
+  return Object.entries(headers)
+    .filter(([name]) => !name.startsWith(":"))
+    .flatMap(([name, values = []]) =>
+      [values].flat().map((value): [string, string] => [name, value]),
+    );
+}

@@ -1,0 +1,40 @@
+import { brotliDecompressSync, constants, unzipSync } from "node:zlib";
+import { type HeaderList, headerValue } from "../../protocol/heads.ts";
+import type { BodySample } from "./events.ts";
+
+const SAMPLE_BYTES = 32 * 1024;
+const MAX_DECODED_BYTES = 1024 * 1024;
+
+/** Keeps the start of a body and counts the rest. */
+export class BodySampler {
+  readonly #pieces: Buffer[] = [];
+  #totalBytes = 0;
+
+  get sample(): BodySample {
+    return { start: Buffer.concat(this.#pieces), totalBytes: this.#totalBytes };
+  }
+
+  add(bytes: Uint8Array): void {
+    const room = SAMPLE_BYTES - this.#totalBytes;
+    if (room > 0) this.#pieces.push(Buffer.from(bytes.subarray(0, room)));
+    this.#totalBytes += bytes.length;
+  }
+}
+
+/** A sample with its content encoding undone, as far as that is possible. */
+export function decodeSample({ start }: BodySample, headers: HeaderList): Buffer {
+  const encoding = headerValue(headers, "content-encoding")?.toLowerCase();
+  const limit = { maxOutputLength: MAX_DECODED_BYTES };
+  try {
+    if (encoding === "br") {
+      return brotliDecompressSync(start, {
+        ...limit,
+        finishFlush: constants.BROTLI_OPERATION_FLUSH,
+      });
+    }
+    if (encoding === "gzip" || encoding === "deflate") {
+      return unzipSync(start, { ...limit, finishFlush: constants.Z_SYNC_FLUSH });
+    }
+  } catch {}
+  return start;
+}

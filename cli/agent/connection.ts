@@ -1,0 +1,143 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { WebSocket } from "ws";
+import { CLOSE, type Hello } from "../../protocol/handshake.ts";
+import type { RequestHead } from "../../protocol/heads.ts";
+import { SESSION_HOLD_MS, SILENCE_LIMIT_MS } from "../../protocol/limits.ts";
+import type { Stream } from "../../protocol/stream.ts";
+import { Failure } from "../failure.ts";
+import { backoffMs } from "./backoff.ts";
+import { EdgeSession, type Ending } from "./edge-session.ts";
+
+/** The longest that the edge can hold a session with work in it. */
+const GIVE_UP_SESSION_MS = SILENCE_LIMIT_MS + SESSION_HOLD_MS;
+/** A connection that carried nothing and ended sooner than this does not end an outage. */
+const STABLE_MS = 5000;
+/** How long running requests get to finish when the agent stops. */
+const DRAIN_MS = 5000;
+
+export interface ConnectionOptions {
+  open: (identity: Pick<Hello, "session" | "received">, signal: AbortSignal) => Promise<WebSocket>;
+  onStream: (stream: Stream, head: RequestHead) => void;
+  onOnline: () => void;
+  /** Told of every loss and failed attempt. It throws to make that the last. */
+  onSetback: (failure: Failure, delayMs: number) => void;
+}
+
+/** Keeps one connection to the edge up, resuming its session whenever that is possible. */
+export class Connection {
+  readonly #options: ConnectionOptions;
+  #session: EdgeSession;
+  #isOnline = false;
+  #isClosing = false;
+  #outage: { since: number; failures: number } | undefined;
+  #giveUpTimer: NodeJS.Timeout | undefined;
+  /** Cuts short the current attempt or wait. */
+  #interrupt = new AbortController();
+
+  constructor(options: ConnectionOptions) {
+    this.#options = options;
+    this.#session = new EdgeSession(options.onStream);
+  }
+
+  get isOnline(): boolean {
+    return this.#isOnline;
+  }
+
+  /** Resolves after `close`, and rejects with a failure that is final. */
+  async run(): Promise<void> {
+    try {
+      while (!this.#isClosing) {
+        const { signal } = (this.#interrupt = new AbortController());
+        const failure = await this.#connectOnce(signal);
+        if (!failure || signal.aborted) continue;
+        const outage = (this.#outage ??= { since: Date.now(), failures: 0 });
+        const delayMs = backoffMs(outage.failures++, Date.now() - outage.since, Math.random);
+        this.#options.onSetback(failure, delayMs);
+        await sleep(delayMs, undefined, { signal }).catch(() => {});
+      }
+    } finally {
+      clearTimeout(this.#giveUpTimer);
+      this.#session.end();
+    }
+  }
+
+  /** After the machine has slept, the socket is most likely dead, and waits are out of date. */
+  refresh(): void {
+    this.#outage = undefined;
+    if (!this.#isOnline) this.#interrupt.abort();
+    this.#session.drop("the machine woke up");
+  }
+
+  /** Lets running requests finish, briefly. Called again, it stops waiting for them. */
+  close(): void {
+    const waits = this.#isOnline && !this.#isClosing;
+    this.#isClosing = true;
+    this.#interrupt.abort();
+    if (!waits) return this.#session.end();
+    this.#session.drain();
+    this.#giveUpTimer = setTimeout(() => this.#session.end(), DRAIN_MS);
+  }
+
+  /** Gives why the connection failed or ended, or nothing when the next attempt is due at once. */
+  async #connectOnce(signal: AbortSignal): Promise<Failure | undefined> {
+    const session = this.#session;
+    let socket: WebSocket;
+    try {
+      socket = await this.#options.open(session.identity, signal);
+    } catch (error) {
+      if (signal.aborted) return undefined;
+      if (!(error instanceof Failure)) throw error;
+      if (error.code !== "session_lost" || session.identity.received === undefined) return error;
+      this.#startAfresh();
+      return undefined;
+    }
+    if (signal.aborted) {
+      socket.terminate();
+      return undefined;
+    }
+
+    clearTimeout(this.#giveUpTimer);
+    const [openedAt, receivedBefore] = [Date.now(), session.received];
+    const ending = await session.carry(socket, () => {
+      this.#isOnline = true;
+      this.#options.onOnline();
+    });
+    this.#isOnline = false;
+    if (this.#isClosing) return undefined;
+
+    const wasUseful = session.received > receivedBefore || Date.now() - openedAt > STABLE_MS;
+    if (wasUseful && ending.code !== CLOSE.broken) this.#outage = undefined;
+    if (ending.code === CLOSE.done || ending.code === CLOSE.broken) this.#startAfresh();
+    else this.#giveUpTimer = setTimeout(() => this.#giveUpSession(), GIVE_UP_SESSION_MS);
+    return failureOf(ending);
+  }
+
+  #startAfresh(): void {
+    clearTimeout(this.#giveUpTimer);
+    this.#session.end();
+    this.#session = new EdgeSession(this.#options.onStream);
+  }
+
+  #giveUpSession(): void {
+    // An attempt under way speaks for the old session.
+    this.#interrupt.abort();
+    this.#startAfresh();
+  }
+}
+
+/** The edge has sent this agent away for good. */
+export class Dismissed extends Failure {
+  override name = "Dismissed";
+}
+
+const DISMISSALS: Record<string, string> = {
+  replaced: "Another agent replaced this one on the tunnel.",
+  deleted: "The tunnel was deleted.",
+};
+
+function failureOf({ code, reason }: Ending): Failure {
+  if (code === CLOSE.dismissed) {
+    return new Dismissed(reason, DISMISSALS[reason] ?? `The edge closed the tunnel: ${reason}.`);
+  }
+  return new Failure("connection_lost", `The connection was lost${reason && `: ${reason}`}.`);
+}

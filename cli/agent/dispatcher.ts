@@ -1,0 +1,80 @@
+import { INITIAL_CREDIT, TunnelCredit } from "../../protocol/credit.ts";
+import { contentLength, type RequestHead } from "../../protocol/heads.ts";
+import type { Stream } from "../../protocol/stream.ts";
+import { AppClient } from "./app/app-client.ts";
+import type { Emit } from "./events.ts";
+import { HttpRelay } from "./http-relay.ts";
+import { RequestRecord } from "./request-record.ts";
+import { byPrecedence, matches, type Route } from "./routes.ts";
+import type { Target } from "./target.ts";
+import { Translation, type TranslationOptions } from "./translation.ts";
+
+export interface DispatcherOptions extends TranslationOptions {
+  /** For every request that no route takes. */
+  target: Target;
+  routes: Route[];
+  /** A CA to trust for https targets, as PEM. It has no bearing on the edge. */
+  ca: string | undefined;
+  timeoutMs: number;
+  /** Whether request events carry headers and bodies. */
+  inspect: boolean;
+}
+
+interface Destination {
+  app: AppClient;
+  translation: Translation;
+}
+
+/** Gives each new stream to its app. A request can choose among the routes, and nothing else. */
+export class Dispatcher {
+  readonly #options: DispatcherOptions;
+  readonly #emit: Emit;
+  readonly #routes: (Route & Destination)[];
+  readonly #fallback: Destination;
+  readonly #credit = new TunnelCredit();
+
+  constructor(options: DispatcherOptions, emit: Emit) {
+    const destination = (target: Target): Destination => ({
+      app: new AppClient(target, options.ca),
+      translation: new Translation(target, options),
+    });
+    this.#options = options;
+    this.#emit = emit;
+    this.#fallback = destination(options.target);
+    this.#routes = options.routes
+      .toSorted(byPrecedence)
+      .map((route) => ({ ...route, ...destination(route.target) }));
+  }
+
+  accept(stream: Stream, head: RequestHead, tunnelId: string): void {
+    if (head.kind !== "http" && head.kind !== "websocket") return stream.reset("app_unreachable");
+    if (isLastHop(head)) {
+      stream.respond({ status: head.method === "TRACE" ? 405 : 204, statusText: "", headers: [] });
+      return stream.end();
+    }
+    if (head.hasBody && (contentLength(head.headers) ?? Infinity) > INITIAL_CREDIT.toAgent / 2) {
+      stream.borrowCredit(this.#credit);
+    }
+
+    const { timeoutMs, inspect } = this.#options;
+    const { app, translation } =
+      this.#routes.find((route) => matches(route, head.name, head.path)) ?? this.#fallback;
+    const record = new RequestRecord(stream.id, head, inspect, this.#emit);
+    const requestId = `${tunnelId}-${stream.id}`;
+    new HttpRelay({ stream, head, requestId, app, translation, timeoutMs, record }).start();
+  }
+
+  close(): void {
+    for (const { app } of [this.#fallback, ...this.#routes]) app.close();
+  }
+}
+
+/** Counts `Max-Forwards` down, and says when it has run out (RFC 9110, 7.6.2). */
+function isLastHop({ method, headers }: RequestHead): boolean {
+  if (method !== "OPTIONS" && method !== "TRACE") return false;
+  const field = headers.find(([name, value]) => name === "max-forwards" && /^\d{1,9}$/.test(value));
+  if (!field) return false;
+  const hops = Number(field[1]);
+  field[1] = String(hops - 1);
+  return hops === 0;
+}

@@ -1,0 +1,112 @@
+import { randomUUID } from "node:crypto";
+import type { WebSocket } from "ws";
+import { closeArguments } from "../../protocol/closing.ts";
+import { CLOSE, HEARTBEAT, type Hello } from "../../protocol/handshake.ts";
+import type { RequestHead } from "../../protocol/heads.ts";
+import { Session } from "../../protocol/session.ts";
+import type { Stream } from "../../protocol/stream.ts";
+import { messageOf } from "../failure.ts";
+import { Heartbeat } from "./heartbeat.ts";
+
+/** How long the edge has to answer our closing handshake. */
+const CLOSE_TIMEOUT_MS = 1000;
+
+/** How a connection ended. The code is one of `CLOSE`, or whatever the network made of it. */
+export interface Ending {
+  code: number;
+  reason: string;
+}
+
+/** The agent's side of a session, carried by one socket after another. */
+export class EdgeSession {
+  readonly #id = randomUUID();
+  readonly #session: Session;
+  #isEstablished = false;
+  #current: { socket: WebSocket; onReady: () => void; end: (ending: Ending) => void } | undefined;
+
+  constructor(onOpen: (stream: Stream, head: RequestHead) => void) {
+    this.#session = new Session({
+      now: () => performance.now(),
+      // After this turn's I/O, so that everything it produced shares a message.
+      defer: setImmediate,
+      onOpen,
+      onLinkFrame: (frame) => {
+        if (frame.type === "ready") this.#ready(frame.received);
+      },
+    });
+  }
+
+  get identity(): Pick<Hello, "session" | "received"> {
+    return { session: this.#id, received: this.#isEstablished ? this.received : undefined };
+  }
+
+  get received(): number {
+    return this.#session.link.offsets.received;
+  }
+
+  /** Runs the session over a paused socket, until that socket is of no more use. */
+  carry(socket: WebSocket, onReady: () => void): Promise<Ending> {
+    return new Promise((resolve) => {
+      const heartbeat = new Heartbeat(
+        () => socket.send(HEARTBEAT.request),
+        () => this.drop("the edge stopped answering"),
+      );
+      const end = (ending: Ending): void => {
+        // From here on the offset must stand still, for the next hello to be true.
+        socket.removeAllListeners("message").off("close", onClose);
+        heartbeat.stop();
+        this.#session.link.detach();
+        this.#current = undefined;
+        resolve(ending);
+      };
+      const onClose = (code: number, reason: Buffer): void =>
+        end({ code, reason: reason.toString() });
+
+      this.#current = { socket, onReady, end };
+      socket.on("close", onClose);
+      socket.on("message", (message: Buffer, isBinary) => {
+        heartbeat.heard();
+        if (isBinary) this.#receive(message);
+      });
+      socket.resume();
+    });
+  }
+
+  /** Asks the edge to send no more requests, and to close once those in flight are done. */
+  drain(): void {
+    this.#session.link.signal({ type: "drain" });
+  }
+
+  /** Gives up the socket without a word, which leaves the session open to resume. */
+  drop(reason: string): void {
+    this.#current?.socket.terminate();
+    this.#current?.end({ code: CLOSE.dropped, reason });
+  }
+
+  /** Ends the session for good, and fails its streams. */
+  end(ending: Ending = { code: CLOSE.done, reason: "" }): void {
+    if (this.#current) {
+      const { socket, end } = this.#current;
+      const timer = setTimeout(() => socket.terminate(), CLOSE_TIMEOUT_MS);
+      socket.once("close", () => clearTimeout(timer)).close(...closeArguments(ending));
+      end(ending);
+    }
+    this.#session.abort("offline");
+  }
+
+  #receive(message: Buffer): void {
+    try {
+      this.#session.receive(message);
+    } catch (error) {
+      this.end({ code: CLOSE.broken, reason: messageOf(error) });
+    }
+  }
+
+  #ready(edgeReceived: number): void {
+    if (!this.#current) return;
+    const { socket, onReady } = this.#current;
+    this.#session.attach((message) => socket.send(message), edgeReceived);
+    this.#isEstablished = true;
+    onReady();
+  }
+}

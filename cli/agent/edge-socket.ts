@@ -1,0 +1,57 @@
+import { WebSocket } from "ws";
+import { encodeHello, type Hello, HELLO_HEADER, SUBPROTOCOL } from "../../protocol/handshake.ts";
+import { MAX_MESSAGE_BYTES, PROBE_MS } from "../../protocol/limits.ts";
+import { failureOfResponse, watchRequest } from "../api/edge-errors.ts";
+import { type Edge, requestOptions } from "../api/edge.ts";
+
+/** A resume is given up sooner, so that the next attempt still falls within the window. */
+const HANDSHAKE_TIMEOUT_MS = { resume: 5000, fresh: PROBE_MS + 8000 };
+
+/** Opens the agent's WebSocket. It comes paused, so that the caller misses no message. */
+export async function openEdgeSocket(
+  edge: Edge,
+  tunnelId: string,
+  hello: Hello,
+  signal: AbortSignal,
+): Promise<WebSocket> {
+  const options = await requestOptions(edge);
+  signal.throwIfAborted();
+  const url = new URL(`/api/tunnels/${encodeURIComponent(tunnelId)}/connect`, edge.server);
+
+  let explain = (error: unknown): unknown => error;
+  const socket = new WebSocket(url, SUBPROTOCOL, {
+    ...options,
+    headers: { ...options.headers, [HELLO_HEADER]: encodeHello(hello) },
+    // Compression would cut bulk speed to a quarter.
+    perMessageDeflate: false,
+    maxPayload: MAX_MESSAGE_BYTES,
+    finishRequest: (request) => {
+      explain = watchRequest(edge.server, request);
+      request.end();
+    },
+  });
+
+  const settled = new AbortController();
+  const timeoutMs = HANDSHAKE_TIMEOUT_MS[hello.received === undefined ? "fresh" : "resume"];
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    return await new Promise<WebSocket>((resolve, reject) => {
+      timer = setTimeout(() => reject(explain(new Error("no answer in time"))), timeoutMs);
+      signal.addEventListener("abort", () => reject(signal.reason), { signal: settled.signal });
+      socket.on("error", (error) => reject(explain(error)));
+      socket.once("unexpected-response", (_request, response) => {
+        failureOfResponse(edge.server, response).then(reject, reject);
+      });
+      socket.once("open", () => {
+        socket.pause();
+        resolve(socket);
+      });
+    });
+  } catch (error) {
+    socket.terminate();
+    throw error;
+  } finally {
+    clearTimeout(timer);
+    settled.abort();
+  }
+}

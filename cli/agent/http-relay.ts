@@ -1,0 +1,147 @@
+import type { Readable } from "node:stream";
+import type { WebSocket } from "ws";
+import { type ResetReason, VISITOR_ERRORS, type VisitorErrorCode } from "../../protocol/errors.ts";
+import { headerValue, type RequestHead, type ResponseHead } from "../../protocol/heads.ts";
+import { KiB } from "../../protocol/limits.ts";
+import type { Stream, StreamListener } from "../../protocol/stream.ts";
+import { codeOf, messageOf } from "../failure.ts";
+import type { AppClient } from "./app/app-client.ts";
+import type { Abort, AppListener, AppResponse } from "./app/app.ts";
+import { RequestBody } from "./request-body.ts";
+import type { RequestRecord } from "./request-record.ts";
+import { formatTarget } from "./target.ts";
+import type { Translation } from "./translation.ts";
+import { WebSocketRelay } from "./websocket-relay.ts";
+
+/** With more than this waiting to be sent, the app's response is left in its socket. */
+const HIGH_WATER_BYTES = 128 * KiB;
+
+export interface RelayOptions {
+  stream: Stream;
+  head: RequestHead;
+  requestId: string;
+  app: AppClient;
+  translation: Translation;
+  timeoutMs: number;
+  record: RequestRecord;
+}
+
+/** Puts one request to the app, and streams its response back. */
+export class HttpRelay implements StreamListener, AppListener {
+  readonly #options: RelayOptions;
+  readonly #requestBody: RequestBody | undefined;
+  readonly #headTimer: NodeJS.Timeout;
+  #responseBody: Readable | undefined;
+  #abort: Abort | undefined;
+
+  constructor(options: RelayOptions) {
+    const { stream, head, timeoutMs } = options;
+    this.#options = options;
+    this.#requestBody = head.hasBody ? new RequestBody(stream) : undefined;
+    this.#headTimer = setTimeout(() => {
+      this.#fail("app_timeout", `No response within ${timeoutMs / 1000} s (--local-timeout).`);
+    }, timeoutMs);
+  }
+
+  start(): void {
+    const { stream, head, requestId, app, translation, record } = this.#options;
+    stream.listener = this;
+    const headers = translation.requestHeaders(head, requestId);
+    record.sent(headers);
+    const request = { method: head.method, path: head.path, headers, body: this.#requestBody };
+    try {
+      this.#abort =
+        head.kind === "websocket" ? app.openWebSocket(request, this) : app.send(request, this);
+    } catch (error) {
+      this.#fail("app_unreachable", `The request cannot be put to the app: ${messageOf(error)}`);
+    }
+  }
+
+  data(bytes: Uint8Array): void {
+    // The wait for the head counts from the last of the body.
+    if (!this.#responseBody) this.#headTimer.refresh();
+    this.#options.record.requestData(bytes);
+    this.#requestBody?.add(bytes);
+  }
+
+  end(): void {
+    this.#requestBody?.push(null);
+  }
+
+  reset(reason: ResetReason): void {
+    this.#stop();
+    const message = reason === "cancelled" ? "The visitor left." : VISITOR_ERRORS[reason].message;
+    const status = reason === "cancelled" ? undefined : VISITOR_ERRORS[reason].status;
+    this.#options.record.report({ code: reason, message }, status);
+  }
+
+  drain(): void {
+    this.#responseBody?.resume();
+  }
+
+  response(response: AppResponse): void {
+    if (!this.#respond(response)) return;
+    const { stream, record } = this.#options;
+    const { body } = response;
+    this.#responseBody = body;
+    // It may run for hours, and its owner wants to see that it has begun.
+    if (headerValue(response.headers, "content-type")?.startsWith("text/event-stream"))
+      record.report();
+
+    body.on("data", (chunk: Buffer) => {
+      record.responseData(chunk);
+      stream.write(chunk);
+      if (stream.queuedBytes > HIGH_WATER_BYTES) body.pause();
+    });
+    const broke = (): void => this.#fail("bad_response", "The app's response broke off.");
+    body.on("error", broke);
+    body.on("close", () => body.readableEnded || broke());
+    body.on("end", () => {
+      if (!response.isComplete()) return broke();
+      stream.end();
+      record.report();
+    });
+  }
+
+  upgrade(head: ResponseHead, socket: WebSocket): void {
+    if (!this.#respond(head)) return;
+    new WebSocketRelay(this.#options.stream, socket).start();
+    this.#options.record.report();
+  }
+
+  failure(error: Error): void {
+    const target = formatTarget(this.#options.app.target);
+    if (codeOf(error)?.startsWith("HPE_")) {
+      this.#fail("bad_response", `${target} did not answer in HTTP/1.1: ${messageOf(error)}`);
+    } else {
+      this.#fail("app_unreachable", `${target}: ${messageOf(error)}${adviceOn(error)}`);
+    }
+  }
+
+  #respond({ status, statusText, headers }: ResponseHead): boolean {
+    const { stream, head, translation, record } = this.#options;
+    clearTimeout(this.#headTimer);
+    const translated = { status, statusText, headers: translation.responseHeaders(headers, head) };
+    const isSent = stream.respond(translated);
+    if (isSent) record.answered(translated);
+    else this.#fail("bad_response", "The app's response headers are too large.");
+    return isSent;
+  }
+
+  #fail(code: VisitorErrorCode, message: string): void {
+    this.#options.stream.reset(code);
+    this.#options.record.report({ code, message }, VISITOR_ERRORS[code].status);
+    this.#stop();
+  }
+
+  #stop(): void {
+    clearTimeout(this.#headTimer);
+    this.#abort?.();
+    this.#abort = undefined;
+  }
+}
+
+function adviceOn(error: Error): string {
+  const isCertificate = /CERT|SIGNATURE/.test(codeOf(error) ?? "");
+  return isCertificate ? ". Trust its CA with --ca-file, or use https+insecure://." : "";
+}

@@ -1,0 +1,77 @@
+import type { HeaderList, RequestHead, ResponseHead } from "../../protocol/heads.ts";
+import { BodySampler, decodeSample } from "./body-sampler.ts";
+import type { Emit, Inspection, RequestEvent } from "./events.ts";
+import { cureFor, mayBeRefusal } from "./refusal-hints.ts";
+
+/** Watches one exchange go by, and reports it once. */
+export class RequestRecord {
+  readonly #number: number;
+  readonly #request: RequestHead;
+  readonly #emit: Emit;
+  readonly #time = new Date();
+  readonly #startedAt = performance.now();
+  /** Present only when inspecting. */
+  readonly #requestBody: BodySampler | undefined;
+  #sentHeaders: HeaderList = [];
+  #response: ResponseHead | undefined;
+  #responseBody: BodySampler | undefined;
+  #isReported = false;
+
+  constructor(number: number, request: RequestHead, inspect: boolean, emit: Emit) {
+    this.#number = number;
+    this.#request = request;
+    this.#emit = emit;
+    this.#requestBody = inspect ? new BodySampler() : undefined;
+  }
+
+  sent(headers: HeaderList): void {
+    this.#sentHeaders = headers;
+  }
+
+  requestData(bytes: Uint8Array): void {
+    this.#requestBody?.add(bytes);
+  }
+
+  answered(response: ResponseHead): void {
+    this.#response = response;
+    if (this.#requestBody || mayBeRefusal(response.status)) this.#responseBody = new BodySampler();
+  }
+
+  responseData(bytes: Uint8Array): void {
+    this.#responseBody?.add(bytes);
+  }
+
+  /** `status` is what the visitor got in place of an answer from the app. */
+  report(error?: RequestEvent["error"], status?: number): void {
+    if (this.#isReported) return;
+    this.#isReported = true;
+    this.#emit({
+      event: "request",
+      number: this.#number,
+      time: this.#time,
+      method: this.#request.method,
+      path: this.#request.path,
+      status: this.#response?.status ?? status ?? null,
+      durationMs: Math.round(performance.now() - this.#startedAt),
+      error,
+      inspection: this.#inspection(),
+    });
+    this.#offerCure();
+  }
+
+  #inspection(): Inspection | undefined {
+    if (!this.#requestBody) return undefined;
+    const responseBody = (this.#responseBody ?? new BodySampler()).sample;
+    return {
+      request: { headers: this.#sentHeaders, body: this.#requestBody.sample },
+      response: { headers: this.#response?.headers ?? [], body: responseBody },
+    };
+  }
+
+  #offerCure(): void {
+    if (!this.#response || !this.#responseBody || !mayBeRefusal(this.#response.status)) return;
+    const body = decodeSample(this.#responseBody.sample, this.#response.headers).toString();
+    const message = cureFor(this.#request, this.#response.status, body);
+    if (message) this.#emit({ event: "hint", message });
+  }
+}

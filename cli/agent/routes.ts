@@ -1,0 +1,43 @@
+import { Failure } from "../failure.ts";
+import { parseTarget, type Target } from "./target.ts";
+
+/** Sends the requests for one of the tunnel's names, under one path, or both, to another app. */
+export interface Route {
+  /** A name, or a whole hostname under the edge's domain. */
+  hostname: string | undefined;
+  /** With no trailing slash, so the root is empty. */
+  path: string;
+  target: Target;
+}
+
+/** Reads `<hostname>=<target>`, `/<path>=<target>` or `<hostname>/<path>=<target>`. */
+export function parseRoute(text: string): Route {
+  const [, hostname, path = "", target] = /^([^/=\s]*)(\/[^=?#]*)?=(.+)$/.exec(text.trim()) ?? [];
+  if (!target || (!hostname && !path)) {
+    throw new Failure(
+      "invalid_route",
+      `"${text}" is not a route.`,
+      "Write <hostname>=<target> or /<path>=<target>, such as /api=4000.",
+    );
+  }
+  // Encoded as a request's path is by the time it gets here.
+  const { pathname } = new URL(`http://route${path}`);
+  return {
+    hostname: hostname?.toLowerCase() || undefined,
+    path: pathname.replace(/\/\*?$/, ""),
+    target: parseTarget(target),
+  };
+}
+
+export const nameOf = (hostname: string): string => hostname.split(".", 1)[0] ?? hostname;
+
+/** Orders routes so that the first match is the right one: names first, then longer paths. */
+export function byPrecedence(a: Route, b: Route): number {
+  return Number(!a.hostname) - Number(!b.hostname) || b.path.length - a.path.length;
+}
+
+/** Paths match by whole segments: `/api` takes `/api/x` and `/api?x`, and not `/apis`. */
+export function matches(route: Route, name: string, path: string): boolean {
+  if (route.hostname && nameOf(route.hostname) !== name) return false;
+  return path.startsWith(route.path) && "/?".includes(path.charAt(route.path.length));
+}

@@ -1,0 +1,48 @@
+import { Failure } from "../failure.ts";
+
+/** Where an app listens. */
+export interface Target {
+  scheme: "http" | "https" | "https+insecure" | "h2c";
+  /** As in a URL: an IPv6 address has its brackets. */
+  hostname: string;
+  port: number;
+}
+
+const SCHEMES = ["http", "https", "https+insecure", "h2c"] as const;
+
+export function parseTarget(input: string): Target {
+  const invalid = (problem: string): Failure =>
+    new Failure(
+      "invalid_target",
+      `"${input}" is not a target: ${problem}.`,
+      "Give a port (3000), host:port, or a URL that starts with http://, https://, https+insecure:// or h2c://.",
+    );
+
+  const text = input.trim().replace(/^:?(?=\d+$)/, "localhost:");
+  const [, givenScheme, rest = text] = /^([a-z][a-z\d+]*):\/\/(.*)$/i.exec(text) ?? [];
+  const scheme = SCHEMES.find((known) => known === (givenScheme?.toLowerCase() ?? "http"));
+  if (!scheme) throw invalid(`${givenScheme}:// is not supported`);
+
+  const givenPort = /:(\d+)\/?$/.exec(rest)?.[1];
+  const port = Number(givenPort ?? (scheme.startsWith("https") ? 443 : 80));
+  if (port < 1 || port > 65_535) throw invalid("a port is between 1 and 65535");
+  if (!URL.canParse(`http://${rest}`)) throw invalid("it has no valid host");
+
+  const url = new URL(`http://${rest}`);
+  if (url.username || url.password) {
+    throw new Failure("invalid_target", "A target cannot hold a user name or password.");
+  }
+  if (url.pathname !== "/" || url.search || url.hash) throw invalid("it must not have a path");
+  if (!givenScheme && !givenPort) throw invalid("it has no port");
+  return { scheme, hostname: url.hostname, port };
+}
+
+export const isSecure = ({ scheme }: Target): boolean => scheme.startsWith("https");
+
+/** The value for a `Host` header. */
+export function hostOf(target: Target): string {
+  const isDefaultPort = target.port === (isSecure(target) ? 443 : 80);
+  return isDefaultPort ? target.hostname : `${target.hostname}:${target.port}`;
+}
+
+export const formatTarget = (target: Target): string => `${target.scheme}://${hostOf(target)}`;

@@ -1,0 +1,14 @@
+const TICK_MS = 1000;
+/** More than a busy machine delays a timer. A false alarm costs only a resume. */
+const JUMP_MS = 4000;
+
+/** Calls back when the wall clock has run on without the process. Gives a function to stop. */
+export function watchForWake(onWake: () => void): () => void {
+  let lastTickAt = Date.now();
+  const timer = setInterval(() => {
+    const hasSlept = Date.now() - lastTickAt > TICK_MS + JUMP_MS;
+    lastTickAt = Date.now();
+    if (hasSlept) onWake();
+  }, TICK_MS);
+  return () => clearInterval(timer);
+}

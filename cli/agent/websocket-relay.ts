@@ -1,0 +1,83 @@
+import type { WebSocket } from "ws";
+import {
+  ABNORMAL,
+  closeArguments,
+  type Closing,
+  MESSAGE_TOO_LARGE,
+  TUNNEL_OFFLINE,
+} from "../../protocol/closing.ts";
+import type { Boundary } from "../../protocol/frames.ts";
+import { KiB } from "../../protocol/limits.ts";
+import { MessageAssembly } from "../../protocol/message-assembly.ts";
+import type { Stream, StreamListener } from "../../protocol/stream.ts";
+import { codeOf } from "../failure.ts";
+
+/** In either direction: with more than this waiting, the sender is held back. */
+const HIGH_WATER_BYTES = 256 * KiB;
+
+/** Joins a stream to the app's end of a visitor's WebSocket. */
+export class WebSocketRelay implements StreamListener {
+  readonly #stream: Stream;
+  readonly #socket: WebSocket;
+  readonly #assembly = new MessageAssembly();
+  #withheld: number[] = [];
+
+  constructor(stream: Stream, socket: WebSocket) {
+    this.#stream = stream;
+    this.#socket = socket;
+  }
+
+  start(): void {
+    const stream = this.#stream;
+    const socket = this.#socket;
+    stream.listener = this;
+    socket.on("message", (message: Buffer, isBinary) => {
+      stream.write(message, isBinary ? "binary" : "text");
+      if (stream.queuedBytes > HIGH_WATER_BYTES) socket.pause();
+    });
+    socket.on("error", (error) => {
+      if (codeOf(error) === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH") stream.close(MESSAGE_TOO_LARGE);
+    });
+    socket.on("close", (code, reason) => stream.close({ code, reason: reason.toString() }));
+  }
+
+  data(piece: Uint8Array, boundary: Boundary | undefined): void {
+    if (!this.#assembly.fits(piece)) {
+      this.#stream.closeNow(MESSAGE_TOO_LARGE);
+      return this.close(MESSAGE_TOO_LARGE);
+    }
+    if (boundary) {
+      this.#socket.send(
+        this.#assembly.finish(piece),
+        { binary: boundary === "binary" },
+        this.#grant,
+      );
+    } else {
+      this.#assembly.add(piece);
+    }
+    this.#withheld.push(piece.length);
+    this.#grant();
+  }
+
+  close(closing: Closing): void {
+    // A paused socket would never read the app's answer to the close.
+    this.#socket.resume();
+    // The visitor was cut off, and so is the app, unless that would cost it messages.
+    if (closing.code === ABNORMAL && this.#socket.bufferedAmount === 0) this.#socket.terminate();
+    else this.#socket.close(...closeArguments(closing));
+  }
+
+  reset(): void {
+    this.close(TUNNEL_OFFLINE);
+  }
+
+  drain(): void {
+    this.#socket.resume();
+  }
+
+  readonly #grant = (): void => {
+    if (this.#socket.bufferedAmount > HIGH_WATER_BYTES) return;
+    for (const length of this.#withheld) this.#stream.consume(length);
+    this.#withheld = [];
+  };
+}

@@ -1,0 +1,58 @@
+import http, { type IncomingMessage } from "node:http";
+import https from "node:https";
+import type * as z from "zod";
+import { failureOfResponse, notAnEdge, readBody, watchRequest } from "./edge-errors.ts";
+import { type Edge, requestOptions } from "./edge.ts";
+
+const TIMEOUT_MS = 15_000;
+const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
+
+export interface ApiCall<Result> {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  path: string;
+  body?: object;
+  result: z.ZodType<Result>;
+  signal?: AbortSignal;
+}
+
+/** One call to the edge's API. Throws `EdgeRefusal` when the edge says no, else a `Failure`. */
+export async function callApi<Result>(edge: Edge, call: ApiCall<Result>): Promise<Result> {
+  const { server } = edge;
+  const options = await requestOptions(edge);
+  const request = (server.protocol === "https:" ? https : http).request(
+    new URL(call.path, server),
+    {
+      ...options,
+      method: call.method,
+      headers: { ...options.headers, ...(call.body && { "content-type": "application/json" }) },
+      signal: call.signal,
+    },
+  );
+  const explain = watchRequest(server, request);
+
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      const fail = (error: Error): void => reject(explain(error));
+      // Rejects by itself, because a request that still waits for its proxy reports nothing.
+      timer = setTimeout(() => {
+        fail(new Error("no answer in time"));
+        request.destroy();
+      }, TIMEOUT_MS);
+      request.on("response", resolve).on("error", fail);
+      request.end(call.body && JSON.stringify(call.body));
+    });
+    if ((response.statusCode ?? 0) >= 300) throw await failureOfResponse(server, response);
+
+    const text = await readBody(response, MAX_RESPONSE_BYTES).catch((error: unknown) => {
+      throw explain(error);
+    });
+    try {
+      return call.result.parse(JSON.parse(text));
+    } catch {
+      throw notAnEdge(server, "a body of another shape");
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+}

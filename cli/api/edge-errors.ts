@@ -1,0 +1,94 @@
+import type { ClientRequest, IncomingMessage } from "node:http";
+import { TLSSocket } from "node:tls";
+import { ApiErrorBody } from "../../protocol/api/errors.ts";
+import { Failure, messageOf } from "../failure.ts";
+
+/** The edge itself said no. */
+export class EdgeRefusal extends Failure {
+  override name = "EdgeRefusal";
+  readonly status: number;
+  readonly suggestions: string[];
+
+  constructor(status: number, { code, message, suggestions = [] }: ApiErrorBody["error"]) {
+    super(code, message, ADVICE[code]);
+    this.status = status;
+    this.suggestions = suggestions;
+  }
+
+  /** Whether asking again would get the same answer. */
+  get isFinal(): boolean {
+    return this.status < 500 && this.status !== 429;
+  }
+}
+
+const ADVICE: Record<string, string> = {
+  unauthorized: "Check --token or TUNNEL_TOKEN, or the profile in ~/.tunnel/config.yaml.",
+  unsupported_protocol: "Use the same version of Tunnel as the edge.",
+};
+
+export async function readBody(response: IncomingMessage, maxBytes: number): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    if (size > maxBytes) throw new Error(`the answer is over ${maxBytes} bytes`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks).toString();
+}
+
+/** Explains an answer that is no success. It may come from something in the edge's place. */
+export async function failureOfResponse(server: URL, response: IncomingMessage): Promise<Failure> {
+  const status = response.statusCode ?? 0;
+  try {
+    const body = ApiErrorBody.parse(JSON.parse(await readBody(response, 64 * 1024)));
+    return new EdgeRefusal(status, body.error);
+  } catch {
+    if (status === 407) {
+      const advice = "Put the user name and password in HTTPS_PROXY.";
+      return new Failure("proxy_refused", "The proxy asked for credentials (407).", advice);
+    }
+    return notAnEdge(server, `status ${status}`);
+  }
+}
+
+export function notAnEdge(server: URL, answer: string): Failure {
+  return new Failure(
+    "unexpected_answer",
+    `${server.host} answered with ${answer}, and not as a Tunnel edge.`,
+    "Check the server address, and any proxy or bot protection in front of it.",
+  );
+}
+
+/** Gives a function that explains the request's network error, with the certificate if it was that. */
+export function watchRequest(server: URL, request: ClientRequest): (error: unknown) => Failure {
+  let issuer: string | undefined;
+  let tlsSocket: TLSSocket | undefined;
+  request.once("socket", (socket) => {
+    if (!(socket instanceof TLSSocket)) return;
+    tlsSocket = socket;
+    // Ahead of Node's own listener, which destroys the socket and the certificate with it.
+    socket.prependOnceListener("secure", () => {
+      issuer = socket.getPeerX509Certificate()?.issuer.replaceAll("\n", ", ");
+    });
+  });
+
+  return (cause) => {
+    if (tlsSocket?.authorizationError) {
+      return new Failure(
+        "untrusted_certificate",
+        `The certificate of ${server.host}, issued by "${issuer}", is not trusted: ${messageOf(cause)}.`,
+        "If that issuer is your network's own, set NODE_EXTRA_CA_CERTS to its CA file.",
+        { cause },
+      );
+    }
+    return new Failure(
+      "edge_unreachable",
+      `Cannot reach ${server.host}: ${messageOf(cause)}.`,
+      undefined,
+      {
+        cause,
+      },
+    );
+  };
+}

@@ -1,0 +1,70 @@
+import type { RequestOptions } from "node:https";
+import { getProxyForUrl } from "proxy-from-env";
+import { Failure } from "../failure.ts";
+import { dialOptions, isLoopback } from "../loopback.ts";
+import { VERSION } from "../version.ts";
+
+/** An edge, and the credential for it. */
+export interface Edge {
+  server: URL;
+  token: string;
+}
+
+export function parseServer(text: string): URL {
+  const hasScheme = text.includes("://");
+  const url = URL.canParse(hasScheme ? text : `https://${text}`)
+    ? new URL(hasScheme ? text : `https://${text}`)
+    : undefined;
+  if (!url || !["http:", "https:"].includes(url.protocol) || url.username || url.password) {
+    throw new Failure(
+      "invalid_server",
+      "The server address is not a plain http or https URL.",
+      "Give one such as https://tunnel.example.com.",
+    );
+  }
+  if (!hasScheme && isLoopback(url.hostname)) return new URL(`http://${text}`);
+  if (url.protocol === "http:" && !isLoopback(url.hostname)) {
+    throw new Failure(
+      "insecure_server",
+      `Refusing to send a token over plain HTTP to ${url.host}.`,
+      `Use https://${url.host}.`,
+    );
+  }
+  return new URL(url.origin);
+}
+
+/** What every request to the edge needs, WebSockets included. */
+export async function requestOptions({
+  server,
+  token,
+}: Edge): Promise<Omit<RequestOptions, "headers"> & { headers: Record<string, string> }> {
+  if (!/^[\x20-\x7e]*$/.test(token)) {
+    throw new Failure(
+      "invalid_token",
+      "The token holds characters that no token has.",
+      "Copy it again.",
+    );
+  }
+  const headers = {
+    "user-agent": `durable-tunnel/${VERSION}`,
+    ...(token && { authorization: `Bearer ${token}` }),
+  };
+  // Stated, so that no environment variable can turn the check off.
+  const options = { headers, rejectUnauthorized: true };
+  // Plain HTTP is for loopback only, and a proxy would see the token.
+  const proxy = server.protocol === "https:" && getProxyForUrl(server.href);
+  if (!proxy) return { ...options, ...dialOptions(server.hostname), agent: false };
+
+  // With no scheme the library assumes https, and people mean http, as curl does.
+  const isBare = !Object.values(process.env).includes(proxy);
+  const address = isBare ? proxy.replace(/^https:/, "http:") : proxy;
+  if (!URL.canParse(address)) {
+    throw new Failure(
+      "invalid_proxy",
+      "HTTPS_PROXY is not a URL.",
+      "Use http://user:password@host:port.",
+    );
+  }
+  const { HttpsProxyAgent } = await import("https-proxy-agent");
+  return { ...options, agent: new HttpsProxyAgent(address) };
+}

@@ -1,0 +1,2 @@
+import { Command } from "commander";
+export const serveCommand = (): Command => new Command("serve");

@@ -1,0 +1,24 @@
+import { type Command, Option } from "commander";
+import { LOG_LEVELS } from "../ui/output.ts";
+
+/** The options behind `OutputOptions`, which every command has. */
+export function withOutputOptions(command: Command): Command {
+  return command
+    .optionsGroup("Output:")
+    .option("--json", "print JSON, for scripts")
+    .addOption(
+      new Option("--log-level <level>", "how much to print")
+        .choices(LOG_LEVELS)
+        .default("info")
+        .env("TUNNEL_LOG_LEVEL"),
+    )
+    .option("--debug", "print everything, with stack traces");
+}
+
+/** The options behind `EdgeChoice`. */
+export function withEdgeOptions(command: Command): Command {
+  return command
+    .optionsGroup("Edge:")
+    .addOption(new Option("--server <url>", "the edge to use").env("TUNNEL_SERVER"))
+    .addOption(new Option("--token <token>", "the credential for it").env("TUNNEL_TOKEN"));
+}

@@ -1,0 +1,89 @@
+import { mkdir } from "node:fs/promises";
+import type { Document } from "yaml";
+import * as z from "zod";
+import { Failure } from "../failure.ts";
+import { homePath, readIfPresent, writePrivateFile } from "./home.ts";
+import { decodeTextFile } from "./text-file.ts";
+
+const FORMAT_VERSION = 1;
+
+/** The profile of the edge on this machine. */
+export const LOCAL_PROFILE = "local";
+
+const Profile = z.object({ server: z.string().trim(), token: z.string().trim() });
+export type Profile = z.infer<typeof Profile>;
+
+const UserConfig = z.object({
+  version: z.coerce.number().default(FORMAT_VERSION),
+  /** The profile in use. With none, commands use the local edge. */
+  profile: z.string().optional(),
+  profiles: z.record(z.string(), Profile).default({}),
+});
+export type UserConfig = z.infer<typeof UserConfig>;
+
+export const configPath = (): string => homePath("config.yaml");
+
+export async function readConfig(): Promise<UserConfig> {
+  const bytes = await readIfPresent(configPath());
+  return bytes ? validate(await parse(bytes)) : UserConfig.parse({});
+}
+
+/** Changes the file under a lock, keeping its comments and any keys that this version lacks. */
+export async function editConfig(edit: (document: Document) => void): Promise<void> {
+  const { lock } = await import("proper-lockfile");
+  await mkdir(homePath(), { recursive: true, mode: 0o700 });
+  const retries = { retries: 60, minTimeout: 20, maxTimeout: 250 };
+  const unlock = await lock(configPath(), { realpath: false, retries });
+  try {
+    const bytes = await readIfPresent(configPath());
+    const document = await parse(bytes ?? Buffer.from(`version: ${FORMAT_VERSION}\n`));
+    validate(document);
+    document.set("version", String(FORMAT_VERSION));
+    edit(document);
+    await writePrivateFile(configPath(), document.toString());
+  } finally {
+    await unlock();
+  }
+}
+
+export function saveProfile(
+  name: string,
+  profile: Profile,
+  { use }: { use: boolean },
+): Promise<void> {
+  return editConfig((document) => {
+    for (const [key, value] of Object.entries(profile))
+      document.setIn(["profiles", name, key], value);
+    if (use) document.set("profile", name);
+  });
+}
+
+async function parse(bytes: Uint8Array): Promise<Document> {
+  const { parseDocument } = await import("yaml");
+  // Every value is text, so that a token made of digits stays as it was typed.
+  const document = parseDocument(decodeTextFile(bytes), { schema: "failsafe" });
+  const [error] = document.errors;
+  // The library's own message quotes the line, which may hold a token.
+  if (error)
+    throw invalid(`line ${error.linePos?.[0].line}: ${error.message.split(" at line")[0]}`);
+  return document;
+}
+
+function validate(document: Document): UserConfig {
+  const result = UserConfig.safeParse(document.toJS() || {});
+  const [issue] = result.error?.issues ?? [];
+  if (!result.success) throw invalid(`${issue?.path.join(".") || "the file"}: ${issue?.message}`);
+  if (result.data.version > FORMAT_VERSION) {
+    const message = `${configPath()} was written by a newer version of Tunnel.`;
+    throw new Failure("invalid_config", message, "Update Tunnel.");
+  }
+  return result.data;
+}
+
+function invalid(problem: string): Failure {
+  return new Failure(
+    "invalid_config",
+    `${configPath()}, ${problem}`,
+    "Correct the file, or remove it.",
+  );
+}

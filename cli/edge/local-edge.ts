@@ -1,0 +1,103 @@
+import { readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import type * as MiniflareModule from "miniflare";
+import { parse as parseToml } from "smol-toml";
+import * as z from "zod";
+
+/** The parts of wrangler.toml that a local run needs. */
+const WranglerConfig = z.object({
+  name: z.string(),
+  compatibility_date: z.string(),
+  compatibility_flags: z.array(z.string()).default([]),
+  d1_databases: z.array(z.object({ binding: z.string(), database_name: z.string() })),
+  durable_objects: z.object({
+    bindings: z.array(z.object({ name: z.string(), class_name: z.string() })),
+  }),
+  triggers: z.object({ crons: z.array(z.string()) }),
+});
+
+export interface LocalEdgeOptions {
+  /** The module, which is installed on first use and so cannot be imported here. */
+  miniflare: typeof MiniflareModule;
+  wranglerConfigPath: string;
+  /** Holds `index.js` and its text modules, as Wrangler bundles them. */
+  bundleDirectory: string;
+  dataDirectory: string;
+  /** 0 picks a free one. */
+  port: number;
+  /** The Worker's variables and secrets. */
+  variables: Record<string, string>;
+  onLog: (level: string, message: string) => void;
+}
+
+export interface LocalEdge {
+  server: URL;
+  miniflare: MiniflareModule.Miniflare;
+  workerName: string;
+  crons: string[];
+  fireCron: (scheduledTime?: Date) => Promise<void>;
+  stop: () => Promise<void>;
+}
+
+/** Runs the production bundle on workerd, on loopback. */
+export async function startLocalEdge(options: LocalEdgeOptions): Promise<LocalEdge> {
+  const { Miniflare, convertV4MiniflareOptions } = options.miniflare;
+  const config = WranglerConfig.parse(
+    parseToml(await readFile(options.wranglerConfigPath, "utf8")),
+  );
+  const textModules = (await readdir(options.bundleDirectory)).filter((file) =>
+    file.endsWith(".sql"),
+  );
+
+  const miniflare = new Miniflare({
+    ...convertV4MiniflareOptions({
+      name: config.name,
+      compatibilityDate: config.compatibility_date,
+      compatibilityFlags: config.compatibility_flags,
+      modulesRoot: options.bundleDirectory,
+      modules: [
+        { type: "ESModule", path: join(options.bundleDirectory, "index.js") },
+        ...textModules.map((file) => ({
+          type: "Text" as const,
+          path: join(options.bundleDirectory, file),
+        })),
+      ],
+      d1Databases: Object.fromEntries(
+        config.d1_databases.map((d1) => [d1.binding, d1.database_name]),
+      ),
+      durableObjects: Object.fromEntries(
+        config.durable_objects.bindings.map((binding) => [
+          binding.name,
+          { className: binding.class_name, useSQLite: true },
+        ]),
+      ),
+      bindings: { ...options.variables, LOCAL_EDGE: "1" },
+      // Miniflare's own entry Worker would halve the rate, and hold streams back to compress them.
+      unsafeDirectSockets: [{ host: "127.0.0.1", port: options.port }],
+    }),
+    host: "127.0.0.1",
+    port: 0,
+    cf: false,
+    logRequests: false,
+    resourcePersistencePath: options.dataDirectory,
+    handleStructuredLogs: ({ level, message }) => options.onLog(level, message),
+  });
+
+  try {
+    const { port } = await miniflare.unsafeGetDirectURL(config.name);
+    return {
+      server: new URL(`http://localhost:${port}`),
+      miniflare,
+      workerName: config.name,
+      crons: config.triggers.crons,
+      fireCron: async (scheduledTime = new Date()) => {
+        const worker = await miniflare.getWorker(config.name);
+        await worker.scheduled({ scheduledTime });
+      },
+      stop: () => miniflare.dispose(),
+    };
+  } catch (error) {
+    await miniflare.dispose().catch(() => {});
+    throw error;
+  }
+}

@@ -1,0 +1,24 @@
+/** An error for the user: what happened and, as `advice`, what to do about it. */
+export class Failure extends Error {
+  override name = "Failure";
+  /** For scripts, under `--json`. */
+  readonly code: string;
+  readonly advice: string | undefined;
+
+  constructor(code: string, message: string, advice?: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+    this.advice = advice;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  // Node reports a host with several addresses this way, and with no message of its own.
+  if (error instanceof AggregateError) return error.errors.map(messageOf).join(", ");
+  return error instanceof Error ? error.message.trim() : String(error);
+}
+
+/** The code of a system error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error ? String(error.code) : undefined;
+}

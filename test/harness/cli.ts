@@ -1,0 +1,112 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { EventEmitter, once } from "node:events";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { ROOT, scratchDirectory } from "./scratch.ts";
+
+export const CLI_PATH = join(ROOT, "dist/cli/main.js");
+
+// oxlint-disable-next-line typescript/no-explicit-any -- tests assert on its shape
+export type CliEvent = { event: string } & Record<string, any>;
+
+export interface CliOptions {
+  env?: Record<string, string | undefined>;
+  cwd?: string;
+  /** `TUNNEL_HOME`. Without one, the process gets an empty home of its own. */
+  home?: string;
+  /** The program and its first arguments, in place of the built CLI. */
+  command?: string[];
+}
+
+/** The machine's environment, less whatever would steer the CLI. */
+export function cleanEnvironment(): NodeJS.ProcessEnv {
+  const isSteering = /^(TUNNEL_|(https?|all|no)_proxy$|NO_COLOR$|FORCE_COLOR$)/i;
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !isSteering.test(name)));
+}
+
+/** The built CLI, running. */
+export class Cli implements AsyncDisposable {
+  readonly process: ChildProcess;
+  readonly events: CliEvent[] = [];
+  /** The exit code, or null after a signal. */
+  readonly exited: Promise<number | null>;
+  stdout = "";
+  stderr = "";
+  readonly #home = scratchDirectory();
+  readonly #changes = new EventEmitter().setMaxListeners(0);
+  readonly #taken = new WeakSet<CliEvent>();
+  #hasExited = false;
+
+  constructor(
+    args: string[],
+    { env, cwd, home, command = [process.execPath, CLI_PATH] }: CliOptions = {},
+  ) {
+    const [program = "", ...first] = command;
+    const child = spawn(program, [...first, ...args], {
+      cwd,
+      env: { ...cleanEnvironment(), TUNNEL_HOME: home ?? this.#home.path, ...env },
+    });
+    this.process = child;
+    createInterface(child.stdout).on("line", (line) => {
+      this.stdout += `${line}\n`;
+      if (line.startsWith('{"event"')) this.events.push(JSON.parse(line));
+      this.#changes.emit("change");
+    });
+    child.stderr.setEncoding("utf8").on("data", (text: string) => {
+      this.stderr += text;
+      this.#changes.emit("change");
+    });
+    this.exited = once(child, "close").then(([code]) => {
+      this.#hasExited = true;
+      this.#changes.emit("change");
+      return code;
+    });
+  }
+
+  /** The first event of that name, and passing `test`, that no earlier call has taken. */
+  async next(name: string, test: (event: CliEvent) => boolean = () => true): Promise<CliEvent> {
+    const found = await this.#until(`a "${name}" event`, () =>
+      this.events.find((event) => event.event === name && !this.#taken.has(event) && test(event)),
+    );
+    this.#taken.add(found);
+    return found;
+  }
+
+  printed(pattern: RegExp): Promise<RegExpExecArray> {
+    return this.#until(
+      String(pattern),
+      () => pattern.exec(this.stdout) ?? pattern.exec(this.stderr),
+    );
+  }
+
+  stop(signal: NodeJS.Signals = "SIGTERM"): Promise<number | null> {
+    this.process.kill(signal);
+    return this.exited;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    const timer = setTimeout(() => this.process.kill("SIGKILL"), 10_000);
+    await this.stop();
+    clearTimeout(timer);
+    this.#home[Symbol.dispose]();
+  }
+
+  async #until<Found>(what: string, find: () => Found | null | undefined): Promise<Found> {
+    for (;;) {
+      const found = find();
+      if (found) return found;
+      if (this.#hasExited)
+        throw new Error(`The CLI exited without ${what}:\n${this.stdout}${this.stderr}`);
+      await once(this.#changes, "change");
+    }
+  }
+}
+
+/** Runs the CLI to its end. */
+export async function runCli(
+  args: string[],
+  options?: CliOptions,
+): Promise<{ code: number | null; stdout: string; stderr: string }> {
+  await using cli = new Cli(args, options);
+  return { code: await cli.exited, stdout: cli.stdout, stderr: cli.stderr };
+}

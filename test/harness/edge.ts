@@ -1,0 +1,119 @@
+import { join } from "node:path";
+import * as miniflare from "miniflare";
+import { type LocalEdge, startLocalEdge } from "../../cli/edge/local-edge.ts";
+import { ROOT, scratchDirectory } from "./scratch.ts";
+import { type Answer, visit, type VisitOptions } from "./visitor.ts";
+
+export const ADMIN_TOKEN = "admin-token-for-tests";
+
+interface TunnelStatus {
+  isOnline: boolean;
+  requests: number;
+  queued: number;
+  webSockets: number;
+  reservedBytes: number;
+  isBusy: boolean;
+}
+
+/** The production bundle on workerd, as `tunnel serve` runs it, with handles on its insides. */
+export class TestEdge implements AsyncDisposable {
+  readonly logs: string[] = [];
+  readonly #data = scratchDirectory();
+  readonly #variables: Record<string, string>;
+  readonly #bundleDirectory: string;
+  #local: LocalEdge | undefined;
+  #port = 0;
+
+  private constructor(variables: Record<string, string>, bundleDirectory: string) {
+    this.#variables = { ADMIN_TOKEN, DOMAIN: "localhost", ...variables };
+    this.#bundleDirectory = bundleDirectory;
+  }
+
+  static async start(
+    variables: Record<string, string> = {},
+    bundleDirectory = join(ROOT, "dist/edge"),
+  ): Promise<TestEdge> {
+    const edge = new TestEdge(variables, bundleDirectory);
+    await edge.resume();
+    return edge;
+  }
+
+  get port(): number {
+    return this.#port;
+  }
+
+  get server(): string {
+    return `http://localhost:${this.#port}`;
+  }
+
+  get local(): LocalEdge {
+    if (!this.#local) throw new Error("The edge is stopped");
+    return this.#local;
+  }
+
+  async stop(): Promise<void> {
+    const local = this.#local;
+    this.#local = undefined;
+    await local?.stop();
+  }
+
+  /** Starts again, on the same port and data. */
+  async resume(): Promise<void> {
+    this.#local = await startLocalEdge({
+      miniflare,
+      wranglerConfigPath: join(ROOT, "wrangler.toml"),
+      bundleDirectory: this.#bundleDirectory,
+      dataDirectory: this.#data.path,
+      port: this.#port,
+      variables: this.#variables,
+      onLog: (_level, message) => this.logs.push(message),
+    });
+    this.#port = Number(this.#local.server.port);
+  }
+
+  api(
+    method: string,
+    path: string,
+    body?: unknown,
+    options: VisitOptions & { token?: string | null } = {},
+  ): Promise<Answer> {
+    const { token = ADMIN_TOKEN } = options;
+    return visit(this.server + path, {
+      method,
+      body: body === undefined ? undefined : JSON.stringify(body),
+      ...options,
+      headers: {
+        ...(body !== undefined && { "content-type": "application/json" }),
+        ...(token !== null && { authorization: `Bearer ${token}` }),
+        ...options.headers,
+      },
+    });
+  }
+
+  async sql(query: string, ...values: unknown[]): Promise<Record<string, unknown>[]> {
+    const database = await this.local.miniflare.getD1Database("DB");
+    return (
+      await database
+        .prepare(query)
+        .bind(...values)
+        .all()
+    ).results;
+  }
+
+  async status(tunnelId: string): Promise<TunnelStatus> {
+    const namespace = await this.local.miniflare.getDurableObjectNamespace("TUNNEL");
+    const stub = namespace.getByName(tunnelId) as unknown as { status(): Promise<TunnelStatus> };
+    return JSON.parse(JSON.stringify(await stub.status()));
+  }
+
+  /** Wipes the object's memory. `hibernate` keeps its sockets; `close` drops them, as a reset does. */
+  evict(tunnelId: string, webSockets: "hibernate" | "close"): Promise<void> {
+    const { miniflare: running, workerName } = this.local;
+    return running.unsafeEvictDurableObject(workerName, "Tunnel", { name: tunnelId, webSockets });
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.stop();
+    this.#data[Symbol.dispose]();
+  }
+}
