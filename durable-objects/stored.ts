@@ -7,7 +7,8 @@ export class Stored<Value> {
   constructor(kv: SyncKvStorage, key: string, initial: Value) {
     this.#kv = kv;
     this.#key = key;
-    this.#value = kv.get<Value>(key) ?? initial;
+    const stored = kv.get<Value>(key);
+    this.#value = stored === undefined ? initial : stored;
   }
 
   get value(): Value {

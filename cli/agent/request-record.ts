@@ -1,6 +1,7 @@
 import type { HeaderList, RequestHead, ResponseHead } from "../../protocol/heads.ts";
 import { BodySampler, decodeSample } from "./body-sampler.ts";
 import type { Emit, Inspection, RequestEvent } from "./events.ts";
+import { fromNodeHeader } from "./header-bytes.ts";
 import { cureFor, mayBeRefusal } from "./refusal-hints.ts";
 
 /** Watches one exchange go by, and reports it once. */
@@ -63,7 +64,10 @@ export class RequestRecord {
     if (!this.#requestBody) return undefined;
     const responseBody = (this.#responseBody ?? new BodySampler()).sample;
     return {
-      request: { headers: this.#sentHeaders, body: this.#requestBody.sample },
+      request: {
+        headers: this.#sentHeaders.map(([name, value]) => [name, fromNodeHeader(value)]),
+        body: this.#requestBody.sample,
+      },
       response: { headers: this.#response?.headers ?? [], body: responseBody },
     };
   }

@@ -69,7 +69,9 @@ export function watchRequest(server: URL, request: ClientRequest): (error: unkno
     tlsSocket = socket;
     // Ahead of Node's own listener, which destroys the socket and the certificate with it.
     socket.prependOnceListener("secure", () => {
-      issuer = socket.getPeerX509Certificate()?.issuer.replaceAll("\n", ", ");
+      // Not `getPeerX509Certificate`, which takes the certificate away from Node's own check.
+      const fields = Object.entries(socket.getPeerCertificate().issuer ?? {});
+      issuer = fields.map((field) => field.join("=")).join(", ");
     });
   });
 

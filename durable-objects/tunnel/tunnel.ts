@@ -1,5 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { ApiError } from "../../protocol/api/errors.ts";
+import type { TunnelStatus } from "../../protocol/api/tunnels.ts";
 import { ABNORMAL, TUNNEL_OFFLINE } from "../../protocol/closing.ts";
 import { CLOSE, HEARTBEAT, type Hello, type Rules, SUBPROTOCOL } from "../../protocol/handshake.ts";
 import { Gate } from "../gate/gate.ts";
@@ -16,18 +17,6 @@ import { StreamIds } from "./stream-ids.ts";
 import { VisitorSockets } from "./visitor-sockets.ts";
 
 const SWEEP_INTERVAL_MS = 1000;
-
-export interface TunnelStatus {
-  isOnline: boolean;
-  lastSeenAt: number;
-  requests: number;
-  queued: number;
-  webSockets: number;
-  /** An upper bound on the responses and WebSocket messages that the object holds. */
-  reservedBytes: number;
-  /** False when nothing keeps the object from hibernating. */
-  isBusy: boolean;
-}
 
 /**
  * One tunnel: its agents' sockets, its visitors, and the policy between them.

@@ -23,3 +23,18 @@ export const Tunnel = z.object({
   hostnames: z.array(z.object({ name: z.string(), url: z.string() })),
 });
 export type Tunnel = z.infer<typeof Tunnel>;
+
+/** What the tunnel's object says of itself. Asking wakes it. */
+export const TunnelStatus = z.object({
+  /** True while an agent is connected or may still resume. */
+  isOnline: z.boolean(),
+  lastSeenAt: z.number(),
+  requests: z.int(),
+  queued: z.int(),
+  webSockets: z.int(),
+  /** An upper bound on the responses and WebSocket messages that the object holds. */
+  reservedBytes: z.int(),
+  /** False when nothing keeps the object from hibernating. */
+  isBusy: z.boolean(),
+});
+export type TunnelStatus = z.infer<typeof TunnelStatus>;

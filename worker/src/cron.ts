@@ -24,8 +24,8 @@ export async function runCron(env: Env, now: number): Promise<void> {
 
 /** D1 knows when a tunnel was last claimed. Only its object knows how long the agent stayed. */
 async function expire(env: Env, db: Database, id: string, since: number): Promise<void> {
-  const { lastSeenAt } = await tunnelObject(env, id).status();
-  if (lastSeenAt < since) await expireTunnel(db, id, since);
+  const { isOnline, lastSeenAt } = await tunnelObject(env, id).status();
+  if (!isOnline && lastSeenAt < since) await expireTunnel(db, id, since);
   else await recordUse(db, id, lastSeenAt);
 }
 

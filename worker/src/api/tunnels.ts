@@ -1,8 +1,8 @@
-import { Hono } from "hono";
+import { type Context, Hono } from "hono";
 import type { TunnelRecord } from "../../../database/tunnels.ts";
 import { withCall } from "../../../durable-objects/tunnel/calls.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
-import { ClaimRequest, type Tunnel } from "../../../protocol/api/tunnels.ts";
+import { ClaimRequest, type Tunnel, type TunnelStatus } from "../../../protocol/api/tunnels.ts";
 import { Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
 import { nameProblem } from "../../../protocol/names.ts";
 import { authenticate, type Authenticated } from "../auth/caller.ts";
@@ -24,6 +24,10 @@ export const tunnelRoutes = new Hono<Authenticated>()
     });
     return c.json(present(tunnel, new URL(c.req.url), c.env));
   })
+  .get("/:id/status", async (c) => {
+    const tunnel = await ownTunnel(c, c.req.param("id"));
+    return c.json<TunnelStatus>(await tunnelObject(c.env, tunnel.id).status());
+  })
   .get("/:id/connect", async (c) => {
     const offered = c.req.header("sec-websocket-protocol")?.split(/\s*,\s*/);
     if (c.req.header("upgrade")?.toLowerCase() !== "websocket" || !offered?.includes(SUBPROTOCOL)) {
@@ -33,11 +37,15 @@ export const tunnelRoutes = new Hono<Authenticated>()
     const header = c.req.header(HELLO_HEADER) ?? "";
     const hello = parseJson(Hello, HELLO_HEADER, () => decodeURIComponent(header));
 
-    const tunnel = await syncTunnel(c.env, c.var.db, c.req.param("id"));
-    if (tunnel?.ownerId !== c.var.userId)
-      throw new ApiError("not_found", "There is no such tunnel.");
+    const tunnel = await ownTunnel(c, c.req.param("id"));
     return tunnelObject(c.env, tunnel.id).fetch(withCall(c.req.raw, { kind: "attach", hello }));
   });
+
+async function ownTunnel(c: Context<Authenticated>, id: string): Promise<TunnelRecord> {
+  const tunnel = await syncTunnel(c.env, c.var.db, id);
+  if (tunnel?.ownerId !== c.var.userId) throw new ApiError("not_found", "There is no such tunnel.");
+  return tunnel;
+}
 
 /** Takes a label, or a whole hostname under the edge's domain. */
 function checkedName(field: string, requested: string, env: Env): string {

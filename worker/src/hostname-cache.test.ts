@@ -1,0 +1,23 @@
+import { afterEach, expect, test, vi } from "vitest";
+import { HostnameCache } from "./hostname-cache.ts";
+
+afterEach(() => vi.useRealTimers());
+
+test("an old entry is served while it is checked, and survives a check that fails", async () => {
+  vi.useFakeTimers();
+  const cache = new HostnameCache();
+  const checks: Promise<unknown>[] = [];
+  const get = (lookup) => cache.get("demo", lookup, (check) => checks.push(check));
+  const failing = () => Promise.reject(new Error("D1 is down"));
+  await cache.load("demo", async () => "tun_1");
+  expect([get(failing), checks.length]).toEqual(["tun_1", 0]);
+
+  vi.advanceTimersByTime(61_000);
+  expect([get(failing), get(failing), checks.length]).toEqual(["tun_1", "tun_1", 1]);
+  await Promise.all(checks);
+
+  vi.advanceTimersByTime(61_000);
+  expect(get(async () => undefined)).toBe("tun_1");
+  await Promise.all(checks);
+  expect(get(failing)).toBeUndefined();
+});
