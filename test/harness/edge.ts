@@ -1,19 +1,11 @@
 import { join } from "node:path";
 import * as miniflare from "miniflare";
 import { type LocalEdge, startLocalEdge } from "../../cli/edge/local-edge.ts";
+import { TunnelStatus } from "../../protocol/api/tunnels.ts";
 import { ROOT, scratchDirectory } from "./scratch.ts";
 import { type Answer, visit, type VisitOptions } from "./visitor.ts";
 
 export const ADMIN_TOKEN = "admin-token-for-tests";
-
-interface TunnelStatus {
-  isOnline: boolean;
-  requests: number;
-  queued: number;
-  webSockets: number;
-  reservedBytes: number;
-  isBusy: boolean;
-}
 
 /** The production bundle on workerd, as `tunnel serve` runs it, with handles on its insides. */
 export class TestEdge implements AsyncDisposable {
@@ -101,9 +93,7 @@ export class TestEdge implements AsyncDisposable {
   }
 
   async status(tunnelId: string): Promise<TunnelStatus> {
-    const namespace = await this.local.miniflare.getDurableObjectNamespace("TUNNEL");
-    const stub = namespace.getByName(tunnelId) as unknown as { status(): Promise<TunnelStatus> };
-    return JSON.parse(JSON.stringify(await stub.status()));
+    return TunnelStatus.parse((await this.api("GET", `/api/tunnels/${tunnelId}/status`)).json);
   }
 
   /** Wipes the object's memory. `hibernate` keeps its sockets; `close` drops them, as a reset does. */

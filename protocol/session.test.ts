@@ -1,0 +1,254 @@
+import * as fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { REQUEST, type Side, SimulatedLink } from "../test/harness/simulated-link.ts";
+import { INITIAL_CREDIT } from "./credit.ts";
+import { ProtocolError } from "./errors.ts";
+import { encodeFrame, type Frame, packMessage } from "./frames.ts";
+import { KiB, MiB } from "./limits.ts";
+import type { Stream } from "./stream.ts";
+
+const OK = { status: 200, statusText: "", headers: [] };
+const SOURCE = Buffer.from(
+  Array.from({ length: MiB }, (_, index) => (index * 31 + (index >> 8)) % 251),
+);
+
+/** One end of a stream, which remembers what it wrote and what it was told. */
+class Endpoint {
+  written: Uint8Array[] = [];
+  writtenMessages: number[] = [];
+  received: Uint8Array[] = [];
+  receivedMessages: number[] = [];
+  unread: number[] = [];
+  endings: string[] = [];
+  hasEnded = false;
+  wasReset = false;
+  stream: Stream;
+
+  constructor(stream: Stream) {
+    this.stream = stream;
+    stream.listener = {
+      data: (bytes, boundary) => {
+        this.received.push(bytes);
+        this.unread.push(bytes.length);
+        if (boundary) this.receivedMessages.push(total(this.received));
+      },
+      end: () => this.endings.push("end"),
+      reset: () => this.endings.push("reset"),
+    };
+  }
+
+  write(size: number, isMessage = false) {
+    if (this.hasEnded) return;
+    const start = total(this.written) % 1000;
+    const bytes = SOURCE.subarray(start, start + size);
+    this.written.push(bytes);
+    if (isMessage) this.writtenMessages.push(total(this.written));
+    this.stream.write(bytes, isMessage ? "binary" : undefined);
+  }
+
+  read() {
+    const pieces = this.unread.splice(0);
+    for (const length of pieces) this.stream.consume(length);
+    return pieces.length > 0;
+  }
+
+  end() {
+    this.hasEnded = true;
+    this.stream.end();
+  }
+}
+
+const total = (pieces: Uint8Array[]) => pieces.reduce((sum, piece) => sum + piece.length, 0);
+
+function setUp() {
+  const ends: Record<Side, Endpoint[]> = { edge: [], agent: [] };
+  const link = new SimulatedLink((stream) => {
+    ends.agent.push(new Endpoint(stream));
+    stream.respond(OK);
+  });
+  const open = () => {
+    const stream = link.edge.open(ends.edge.length + 1, REQUEST) as Stream;
+    stream.borrowCredit(link.credit);
+    ends.edge.push(new Endpoint(stream));
+  };
+  return { link, ends, open };
+}
+
+describe("a session over a link that is cut at random", () => {
+  const side = fc.constantFrom<Side>("edge", "agent");
+  const size = fc.oneof(fc.nat(3), fc.nat(2000), fc.nat(400 * KiB));
+  const kind = fc.oneof(
+    { arbitrary: fc.constantFrom("write", "message", "deliver", "flush"), weight: 12 },
+    { arbitrary: fc.constantFrom("open", "read", "reconnect"), weight: 6 },
+    { arbitrary: fc.constantFrom("cut", "end", "reset"), weight: 1 },
+  );
+  const steps = fc.array(fc.record({ kind, side, index: fc.nat(), size }), {
+    maxLength: 150,
+    size: "max",
+  });
+
+  test("delivers every byte once and in order, and leaves nothing behind", async () => {
+    const property = fc.property(steps, (script) => {
+      const { link, ends, open } = setUp();
+      for (const step of script) {
+        const end = ends[step.side][step.index % ends[step.side].length];
+        link.nowMs += step.index % 30;
+        if (step.kind === "open") open();
+        else if (step.kind === "deliver") link.deliver(step.side);
+        else if (step.kind === "flush" || step.kind === "cut" || step.kind === "reconnect")
+          link[step.kind]();
+        else if (step.kind === "write" || step.kind === "message")
+          end?.write(step.size, step.kind === "message");
+        else if (step.kind === "read" || step.kind === "end") end?.[step.kind]();
+        else if (end) {
+          end.wasReset = true;
+          end.stream.reset("cancelled");
+        }
+      }
+
+      link.reconnect();
+      link.settle();
+      const all = [...ends.edge, ...ends.agent];
+      for (const end of all) end.end();
+      do link.settle();
+      while (all.map((end) => end.read()).includes(true));
+
+      expect(ends.agent.map((end) => end.stream.id)).toEqual(ends.edge.map((end) => end.stream.id));
+      for (const [index, edge] of ends.edge.entries()) {
+        const agent = ends.agent[index] as Endpoint;
+        for (const [from, to] of [
+          [edge, agent],
+          [agent, edge],
+        ] as const) {
+          const [written, received] = [Buffer.concat(from.written), Buffer.concat(to.received)];
+          expect(written.subarray(0, received.length).equals(received)).toBe(true);
+          const isWhole = received.length === written.length;
+          expect(isWhole || !to.endings.includes("end")).toBe(true);
+          if (edge.wasReset || agent.wasReset) continue;
+          expect([to.endings, to.receivedMessages]).toEqual([["end"], from.writtenMessages]);
+        }
+      }
+      expect([link.edge.streamCount, link.agent.streamCount, link.credit.lent]).toEqual([0, 0, 0]);
+    });
+    await fc.assert(property, { seed: 3, numRuns: 300 });
+  });
+
+  test("takes any frames from a hostile agent with a ProtocolError at worst, and stays within its credit", async () => {
+    const stream = fc.integer({ min: 1, max: 4 });
+    const frame = fc.oneof(
+      fc.record({ type: fc.constant("head"), stream, head: fc.constant(OK) }),
+      fc.record({
+        type: fc.constant("data"),
+        stream,
+        bytes: fc.nat(200 * KiB).map((n) => SOURCE.subarray(0, n)),
+      }),
+      fc.record({ type: fc.constant("credit"), stream, bytes: fc.nat() }),
+      fc.record({ type: fc.constant("end"), stream }),
+      fc.record({ type: fc.constant("reset"), stream, reason: fc.constant("cancelled") }),
+      fc.record({
+        type: fc.constant("close"),
+        stream,
+        closing: fc.constant({ code: 1000, reason: "" }),
+      }),
+      fc.record({ type: fc.constant("open"), stream, head: fc.constant(REQUEST) }),
+      fc.record({ type: fc.constant("ack"), offset: fc.nat(1000) }),
+    ) as fc.Arbitrary<Frame>;
+
+    const property = fc.property(
+      fc.array(frame, { maxLength: 30 }),
+      fc.boolean(),
+      (frames, answersFirst) => {
+        const { link, ends, open } = setUp();
+        for (let count = 0; count < 3; count++) open();
+        if (answersFirst) link.settle();
+        const granted = link.credit.lent + 3 * INITIAL_CREDIT.toEdge;
+        try {
+          for (const each of frames) link.edge.receive(packMessage([encodeFrame(each)]));
+        } catch (error) {
+          if (!(error instanceof ProtocolError)) throw error;
+        }
+        expect(total(ends.edge.flatMap((end) => end.received))).toBeLessThanOrEqual(granted);
+        link.edge.abort("offline");
+        expect([link.edge.streamCount, link.credit.lent]).toEqual([0, 0]);
+      },
+    );
+    await fc.assert(property, { seed: 5, numRuns: 1000 });
+  });
+});
+
+describe("flow control", () => {
+  test("a small exchange is one message each way", () => {
+    const link = new SimulatedLink((stream) => {
+      stream.respond(OK);
+      stream.write(SOURCE.subarray(0, KiB));
+      stream.end();
+    });
+    const stream = link.edge.open(1, REQUEST) as Stream;
+    stream.borrowCredit(link.credit);
+    stream.end();
+    link.flush();
+    expect(link.wire.agent).toHaveLength(1);
+    link.deliver("agent");
+    link.flush();
+    expect(link.wire.edge).toHaveLength(1);
+    link.deliver("edge");
+    link.flush();
+    expect([link.wire.agent, link.edge.isDelivered]).toEqual([[], true]);
+  });
+
+  test("readers who have stalled hold a bounded total, and cannot stop one who reads", () => {
+    const { link, ends, open } = setUp();
+    for (let count = 0; count < 200; count++) open();
+    link.settle();
+    for (const end of ends.agent) end.write(MiB);
+    link.settle();
+    expect(total(ends.edge.flatMap((end) => end.received))).toBeLessThan(12 * MiB);
+
+    const reader = ends.edge.at(-1) as Endpoint;
+    while (reader.read()) link.settle();
+    expect(total(reader.received)).toBe(MiB);
+  });
+
+  /** Downloads for five simulated seconds. Gives the last second's rate and longest queueing delay. */
+  function download(bytesPerMs: number, roundTripMs: number) {
+    const { link, ends, open } = setUp();
+    open();
+    link.settle();
+    const [reader, writer] = [ends.edge[0] as Endpoint, ends.agent[0] as Endpoint];
+    let [allowance, bytes, worstDelayMs] = [0, 0, 0];
+    for (; link.nowMs < 5000; link.nowMs++) {
+      if (link.nowMs === 4000) [bytes, worstDelayMs] = [0, 0];
+      if (writer.stream.queuedBytes < MiB) writer.stream.write(SOURCE);
+      const isDue = (side: Side) =>
+        (link.wire[side][0]?.sentAt ?? Infinity) + roundTripMs / 2 <= link.nowMs;
+      allowance = Math.min(bytesPerMs, allowance + bytesPerMs);
+      for (
+        let next = link.wire.edge[0];
+        next && isDue("edge") && allowance > 0;
+        next = link.wire.edge[0]
+      ) {
+        allowance -= next.message.length;
+        worstDelayMs = Math.max(worstDelayMs, link.nowMs - next.sentAt - roundTripMs / 2);
+        link.deliver("edge");
+      }
+      while (isDue("agent")) link.deliver("agent");
+      bytes += total(reader.received.splice(0));
+      reader.read();
+      link.flush();
+    }
+    return { bytesPerMs: bytes / 1000, worstDelayMs };
+  }
+
+  test("windows grow to fill a long, fast link", () => {
+    expect(download(100_000, 100).bytesPerMs).toBeGreaterThan(40_000);
+  });
+
+  test.each([1, 20, 100])(
+    "a slow link is kept full, with a short queue (round trip %i ms)",
+    (roundTripMs) => {
+      const { bytesPerMs, worstDelayMs } = download(6250, roundTripMs);
+      expect(bytesPerMs).toBeGreaterThan(6000);
+      expect(worstDelayMs).toBeLessThan(80);
+    },
+  );
+});

@@ -1,0 +1,54 @@
+import { randomUUID } from "node:crypto";
+import { decodeMessage, encodeFrame, type Frame, packMessage } from "../../protocol/frames.ts";
+import { encodeHello, type Hello, HELLO_HEADER, SUBPROTOCOL } from "../../protocol/handshake.ts";
+import { ADMIN_TOKEN, type TestEdge } from "./edge.ts";
+import { type dialSocket, openSocket, type RecordingSocket } from "./visitor.ts";
+
+export function connectArguments(
+  edge: TestEdge,
+  tunnelId: string,
+  hello: Partial<Hello> = {},
+  token = ADMIN_TOKEN,
+): Parameters<typeof dialSocket> {
+  const defaults = {
+    agent: randomUUID(),
+    session: randomUUID(),
+    version: "test",
+    timeoutMs: 90_000,
+  };
+  const whole = { ...defaults, pool: false, replace: false, rules: {}, ...hello };
+  const headers = { authorization: `Bearer ${token}`, [HELLO_HEADER]: encodeHello(whole) };
+  return [`${edge.server}/api/tunnels/${tunnelId}/connect`, [SUBPROTOCOL], { headers }];
+}
+
+/** An agent that says exactly what the test tells it to. */
+export class RawAgent implements Disposable {
+  readonly connection: RecordingSocket;
+  readonly #frames: Frame[] = [];
+
+  private constructor(connection: RecordingSocket) {
+    this.connection = connection;
+  }
+
+  static async connect(...args: Parameters<typeof connectArguments>): Promise<RawAgent> {
+    return new RawAgent(await openSocket(...connectArguments(...args)));
+  }
+
+  send(...frames: Frame[]): void {
+    this.connection.socket.send(packMessage(frames.map(encodeFrame)));
+  }
+
+  /** Skips to the next frame of that type. */
+  async next<Type extends Frame["type"]>(type: Type): Promise<Frame & { type: Type }> {
+    for (;;) {
+      const frame = this.#frames.shift();
+      if (frame?.type === type) return frame as Frame & { type: Type };
+      if (!frame)
+        this.#frames.push(...decodeMessage(Buffer.from(await this.connection.next())).frames);
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.connection.socket.close(1000);
+  }
+}
