@@ -154,7 +154,7 @@ describe("migrations", () => {
           prepare: (sql) => (count++, d1.prepare(sql)),
           batch: (batch) => d1.batch(batch),
         };
-        isDone = await migrate(counting as never, many);
+        isDone = await migrate(counting, many);
         queries.push(count);
       }
     };

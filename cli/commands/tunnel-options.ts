@@ -26,6 +26,14 @@ export interface TunnelFlags {
   inspect?: boolean;
 }
 
+export const DEFAULT_TUNNEL_FLAGS: TunnelFlags = {
+  count: 1,
+  reconnect: true,
+  hostHeader: "rewrite",
+  translate: true,
+  localTimeout: 90_000,
+};
+
 const perMinute = integerFrom(1, 100_000_000);
 
 /** The options behind `TunnelFlags`. */
@@ -39,7 +47,12 @@ export function withTunnelOptions(command: Command): Command {
     )
     .option("--replace", "take the tunnel from an agent that is serving it")
     .option("--pool", "share the tunnel with other agents that pass --pool")
-    .option("--count <n>", "connections to open, 1 to 10", integerFrom(1, 10), 1)
+    .option(
+      "--count <n>",
+      "connections to open, 1 to 10",
+      integerFrom(1, 10),
+      DEFAULT_TUNNEL_FLAGS.count,
+    )
     .option("--no-reconnect", "exit when the connection fails")
     .optionsGroup("App:")
     .option(
@@ -50,7 +63,7 @@ export function withTunnelOptions(command: Command): Command {
     .addOption(
       new Option("--host-header <mode>", "rewrite, preserve, local, or the Host to send")
         .argParser(hostHeader)
-        .default("rewrite")
+        .default(DEFAULT_TUNNEL_FLAGS.hostHeader)
         .env("TUNNEL_HOST_HEADER"),
     )
     .option("--no-translate", "leave redirects and cookie domains as the app sent them")
@@ -60,7 +73,7 @@ export function withTunnelOptions(command: Command): Command {
     .addOption(
       new Option("--local-timeout <duration>", "how long the app may take to start its response")
         .argParser(durationUpTo("24h"))
-        .default(90_000, "90s")
+        .default(DEFAULT_TUNNEL_FLAGS.localTimeout, "90s")
         .env("TUNNEL_LOCAL_TIMEOUT"),
     )
     .optionsGroup("Limits:")

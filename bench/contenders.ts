@@ -1,0 +1,137 @@
+import assert from "node:assert/strict";
+import { existsSync, mkdirSync } from "node:fs";
+import { userInfo } from "node:os";
+import { join } from "node:path";
+import { freePort } from "../test/harness/app.ts";
+import { CLI_PATH } from "../test/harness/cli.ts";
+import { ADMIN_TOKEN, TestEdge } from "../test/harness/edge.ts";
+import { ROOT, scratchDirectory } from "../test/harness/scratch.ts";
+import { visit } from "../test/harness/visitor.ts";
+import { eventually } from "../test/harness/wait.ts";
+import { findProgram, run, type Running, start } from "./processes.ts";
+
+const PIPENET_VERSION = "1.4.3";
+
+/** A way to reach the app. */
+export interface Contender extends AsyncDisposable {
+  url: string;
+}
+
+/** Hands over what `stack` holds, once the URL answers. */
+async function ready(url: string, stack: AsyncDisposableStack): Promise<Contender> {
+  await eventually(async () => assert.equal((await visit(url)).status, 200), 30_000);
+  const owned = stack.move();
+  return { url, [Symbol.asyncDispose]: () => owned.disposeAsync() };
+}
+
+export async function startApp(): Promise<Contender & { port: number }> {
+  await using stack = new AsyncDisposableStack();
+  const port = await freePort();
+  stack.use(start(process.execPath, [join(import.meta.dirname, "app.ts"), String(port)]));
+  return { ...(await ready(`http://127.0.0.1:${port}`, stack)), port };
+}
+
+export async function startFloor(): Promise<Contender> {
+  await using stack = new AsyncDisposableStack();
+  const edge = stack.use(await TestEdge.start({}, join(import.meta.dirname, "workers/floor")));
+  return await ready(edge.server, stack);
+}
+
+/** The built CLI with its default flags. `via` is the port by which it reaches the edge. */
+export function spawnAgent(
+  edge: TestEdge,
+  appPort: number,
+  name: string,
+  via = edge.port,
+): Running & { url: string } {
+  const env = { TUNNEL_SERVER: `http://localhost:${via}`, TUNNEL_TOKEN: ADMIN_TOKEN };
+  const agent = start(
+    process.execPath,
+    [CLI_PATH, "http", String(appPort), "--subdomain", name],
+    env,
+  );
+  return { ...agent, url: `http://${name}.localhost:${edge.port}` };
+}
+
+export async function startAgent(
+  ...args: Parameters<typeof spawnAgent>
+): Promise<Contender & { pid: number }> {
+  await using stack = new AsyncDisposableStack();
+  const { url, pid } = stack.use(spawnAgent(...args));
+  return { ...(await ready(url, stack)), pid };
+}
+
+export async function startTunnel(appPort: number): Promise<Contender> {
+  await using stack = new AsyncDisposableStack();
+  const edge = stack.use(await TestEdge.start());
+  return await ready(stack.use(await startAgent(edge, appPort, "bench")).url, stack);
+}
+
+export async function startPipenet(appPort: number): Promise<Contender> {
+  const prefix = join(ROOT, "node_modules/.cache", `pipenet-${PIPENET_VERSION}`);
+  const cli = join(prefix, "node_modules/pipenet/dist/cli.js");
+  if (!existsSync(cli)) {
+    await run("npm", [
+      "install",
+      "--ignore-scripts",
+      "--prefix",
+      prefix,
+      `pipenet@${PIPENET_VERSION}`,
+    ]);
+  }
+
+  await using stack = new AsyncDisposableStack();
+  const [port, tunnelPort] = [await freePort(), await freePort()];
+  const serve = `server -a 127.0.0.1 -p ${port} -t ${tunnelPort} -d localhost`;
+  stack.use(start(process.execPath, [cli, ...serve.split(" ")]));
+  await eventually(() => visit(`http://localhost:${port}/api/status`));
+  const connect = `client -p ${appPort} -l 127.0.0.1 -h http://127.0.0.1:${port} -s bench`;
+  stack.use(start(process.execPath, [cli, ...connect.split(" ")]));
+  return await ready(`http://bench.localhost:${port}`, stack);
+}
+
+/** `ssh -R` through an sshd of our own, where one is installed. */
+export async function startSsh(appPort: number): Promise<Contender | undefined> {
+  const sshd = await findProgram("sshd");
+  if (!sshd) return undefined;
+  await using stack = new AsyncDisposableStack();
+  const key = join(stack.use(scratchDirectory()).path, "key");
+  await run("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
+  // Run by root, sshd insists on this folder.
+  if (process.getuid?.() === 0) mkdirSync("/run/sshd", { recursive: true });
+
+  const [sshPort, port] = [await freePort(), await freePort()];
+  const server = [
+    `ListenAddress=127.0.0.1:${sshPort}`,
+    `AuthorizedKeysFile=${key}.pub`,
+    "StrictModes=no",
+    "PidFile=none",
+    "PasswordAuthentication=no",
+  ];
+  stack.use(
+    start(sshd, ["-D", "-f", "/dev/null", "-h", key, ...server.map((option) => `-o${option}`)]),
+  );
+  const client = [
+    "StrictHostKeyChecking=no",
+    "UserKnownHostsFile=/dev/null",
+    "ConnectionAttempts=10",
+    `Port=${sshPort}`,
+  ];
+  const forward = [
+    "-N",
+    "-R",
+    `127.0.0.1:${port}:127.0.0.1:${appPort}`,
+    `${userInfo().username}@127.0.0.1`,
+  ];
+  stack.use(
+    start("ssh", [
+      "-F",
+      "/dev/null",
+      "-i",
+      key,
+      ...client.map((option) => `-o${option}`),
+      ...forward,
+    ]),
+  );
+  return await ready(`http://127.0.0.1:${port}`, stack);
+}

@@ -1,0 +1,73 @@
+import assert from "node:assert/strict";
+import { truncateSync, writeFileSync } from "node:fs";
+import type { Agent } from "node:http";
+import { join } from "node:path";
+import { scratchDirectory } from "../test/harness/scratch.ts";
+import { visit } from "../test/harness/visitor.ts";
+import { run } from "./processes.ts";
+
+const MIB = 2 ** 20;
+
+/** Tools are aimed at loopback by address, and name the tunnel in `Host`. */
+function aim(url: string): string[] {
+  const { host, port, pathname } = new URL(url);
+  return ["-H", `Host: ${host}`, `http://127.0.0.1:${port}${pathname}`];
+}
+
+/** Small responses on 32 connections. Failed requests do not count towards the rate. */
+export async function hammer(
+  url: string,
+  seconds: number,
+): Promise<{ requests: number; perSecond: number }> {
+  const report = await run("wrk", [
+    "-t1",
+    "-c32",
+    `-d${seconds}s`,
+    "--timeout",
+    "10s",
+    ...aim(url),
+  ]);
+  const count = (pattern: RegExp): number => Number(pattern.exec(report)?.[1] ?? 0);
+  const all = count(/(\d+) requests in/);
+  const requests = all - count(/Non-2xx or 3xx responses: (\d+)/);
+  return { requests, perSecond: (count(/Requests\/sec:\s*([\d.]+)/) * requests) / all };
+}
+
+/** In MB/s. */
+export async function download(
+  url: string,
+  mebibytes: number,
+  curlArgs: string[] = [],
+): Promise<number> {
+  const output = ["-o", "/dev/null", "-w", "%{size_download} %{time_total}"];
+  const report = await curl([...output, ...curlArgs, ...aim(`${url}/download/${mebibytes}`)]);
+  return checkedRate(report, mebibytes);
+}
+
+/** In MB/s. `appBytesPerMs` makes the app a slow reader. */
+export async function upload(
+  url: string,
+  mebibytes: number,
+  appBytesPerMs = Infinity,
+): Promise<number> {
+  using folder = scratchDirectory();
+  const file = join(folder.path, "upload");
+  writeFileSync(file, "");
+  truncateSync(file, mebibytes * MIB);
+  const input = ["-T", file, "-H", "Expect:", "-w", " %{time_total}"];
+  return checkedRate(await curl([...input, ...aim(`${url}/upload/${appBytesPerMs}`)]), mebibytes);
+}
+
+const curl = (args: string[]): Promise<string> => run("curl", ["-sSf", "--noproxy", "*", ...args]);
+
+function checkedRate(report: string, mebibytes: number): number {
+  const [bytes = 0, seconds = 0] = report.split(" ").map(Number);
+  assert.equal(bytes, mebibytes * MIB, "the transfer was incomplete");
+  return bytes / 1e6 / seconds;
+}
+
+export async function latencyMs(url: string, agent?: Agent): Promise<number> {
+  const startedAt = performance.now();
+  assert.equal((await visit(url, { agent })).status, 200);
+  return performance.now() - startedAt;
+}

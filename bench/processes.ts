@@ -1,0 +1,39 @@
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { promisify } from "node:util";
+import { cleanEnvironment } from "../test/harness/cli.ts";
+
+export interface Running extends AsyncDisposable {
+  pid: number;
+}
+
+/** Its output is dropped, so that the benchmark does not spend a core on reading it. */
+export function start(program: string, args: string[], env: NodeJS.ProcessEnv = {}): Running {
+  const child = spawn(program, args, { env: { ...cleanEnvironment(), ...env }, stdio: "ignore" });
+  const exited = once(child, "exit");
+  return {
+    pid: child.pid ?? 0,
+    async [Symbol.asyncDispose]() {
+      child.kill();
+      await exited;
+    },
+  };
+}
+
+export async function run(program: string, args: string[]): Promise<string> {
+  return (await promisify(execFile)(program, args, { timeout: 300_000 })).stdout;
+}
+
+export function findProgram(name: string): Promise<string | undefined> {
+  return run("sh", ["-c", 'PATH="$PATH:/usr/sbin" command -v "$0"', name]).then(
+    (path) => path.trim(),
+    () => undefined,
+  );
+}
+
+/** The most memory that a process has had resident, in MB. Linux only. */
+export function peakMemoryMb(pid: number): number {
+  const kibibytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1];
+  return (Number(kibibytes) * 1024) / 1e6;
+}

@@ -1,0 +1,35 @@
+import { createCipheriv, createHash } from "node:crypto";
+
+/** The bytes that a label stands for, which both ends can work out. */
+export function bodyFor(label: string, size: number): Buffer {
+  const key = createHash("sha256").update(label).digest();
+  return createCipheriv("aes-256-ctr", key, Buffer.alloc(16)).update(Buffer.alloc(size));
+}
+
+export const checksum = (bytes: Uint8Array): string =>
+  createHash("sha256").update(bytes).digest("hex");
+
+export interface Tally {
+  requests: number;
+  /** The visitor got an error, or a visibly broken response. */
+  lost: number;
+  /** The app got the same request or message more than once. */
+  duplicated: number;
+  /** A body that passed for whole was not what had been sent. */
+  corrupted: number;
+}
+
+/** What became of the traffic in one phase of the soak. */
+export class Ledger {
+  readonly tally: Tally = { requests: 0, lost: 0, duplicated: 0, corrupted: 0 };
+  readonly #seenByApp = new Set<string>();
+
+  arrived(id: string): void {
+    if (this.#seenByApp.has(id)) this.tally.duplicated++;
+    this.#seenByApp.add(id);
+  }
+
+  verify(received: Uint8Array, label: string, size: number): void {
+    if (checksum(received) !== checksum(bodyFor(label, size))) this.tally.corrupted++;
+  }
+}

@@ -1,0 +1,100 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import { appServer } from "../../test/harness/app.ts";
+import { openSocket, visit } from "../../test/harness/visitor.ts";
+import { bodyFor, type Ledger } from "./ledger.ts";
+
+const MESSAGES_PER_SOCKET = 30;
+const EVENTS_PER_STREAM = 20;
+
+/** One request, as its query carries it. Sizes are in bytes. */
+interface Order {
+  id: string;
+  up: number;
+  down: number;
+  /** How many pieces the response comes in, a moment apart. */
+  pieces: number;
+}
+
+function readOrder({ url }: IncomingMessage): Order {
+  const query = new URL(url ?? "", "http://app").searchParams;
+  const [up = 0, down = 0, pieces = 1] = ["up", "down", "pieces"].map((name) =>
+    Number(query.get(name)),
+  );
+  return { id: query.get("id") ?? "", up, down, pieces };
+}
+
+export function soakApp(ledger: Ledger): Server {
+  async function answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const { id, up, down, pieces } = readOrder(request);
+    ledger.arrived(id);
+    ledger.verify(Buffer.concat(await request.toArray()), `up ${id}`, up);
+    const body = bodyFor(`down ${id}`, down);
+    const step = Math.ceil(down / pieces);
+    if (pieces > 1) response.setHeader("content-type", "text/event-stream");
+    for (let at = 0; at + step < down; at += step) {
+      response.write(body.subarray(at, at + step));
+      await sleep(10);
+    }
+    response.end(body.subarray(Math.max(0, Math.ceil(down / step) - 1) * step));
+  }
+
+  const server = appServer(
+    (request, response) => void answer(request, response).catch(() => response.destroy()),
+    (socket) => {
+      socket.on("message", (message: Buffer) => {
+        ledger.arrived(message.subarray(0, 32).toString("hex"));
+        socket.send(message);
+      });
+    },
+  );
+  // An idle connection that the app closed could make the agent repeat a GET, as it is allowed to.
+  server.keepAliveTimeout = 0;
+  return server;
+}
+
+async function exchange(url: string, ledger: Ledger, order: Order): Promise<void> {
+  const { id, up, down, pieces } = order;
+  const options = up > 0 ? { method: "POST", body: bodyFor(`up ${id}`, up) } : {};
+  const answer = await visit(`${url}/?id=${id}&up=${up}&down=${down}&pieces=${pieces}`, options);
+  assert.equal(answer.status, 200);
+  ledger.verify(answer.body, `down ${id}`, down);
+}
+
+async function converse(url: string, ledger: Ledger, id: string, size: number): Promise<void> {
+  using visitor = await openSocket(url);
+  const labels = Array.from(
+    { length: MESSAGES_PER_SOCKET },
+    (_, index) => `message ${id} ${index}`,
+  );
+  for (const label of labels) {
+    visitor.socket.send(bodyFor(label, size));
+    await sleep(5);
+  }
+  for (const label of labels) ledger.verify(Buffer.from(await visitor.next()), label, size);
+  visitor.socket.close(1000);
+  await once(visitor.socket, "close");
+}
+
+/** One request of a kind picked at random, with its outcome entered in the ledger. */
+export async function sendOne(url: string, ledger: Ledger, random: () => number): Promise<void> {
+  const id = String(++ledger.tally.requests);
+  const upTo = (max: number): number => 32 + Math.floor(random() * max);
+  const kinds = [
+    () => exchange(url, ledger, { id, up: 0, down: upTo(4000), pieces: 1 }),
+    () => exchange(url, ledger, { id, up: upTo(4000), down: upTo(100), pieces: 1 }),
+    () => exchange(url, ledger, { id, up: 0, down: upTo(3_000_000), pieces: 1 }),
+    () => exchange(url, ledger, { id, up: upTo(3_000_000), down: upTo(100), pieces: 1 }),
+    () => exchange(url, ledger, { id, up: 0, down: upTo(10_000), pieces: EVENTS_PER_STREAM }),
+    () => converse(url, ledger, id, upTo(40_000)),
+  ];
+  try {
+    await kinds[Math.floor(random() * kinds.length)]?.();
+  } catch {
+    ledger.tally.lost++;
+    // While the edge is down, failures come as fast as they are asked for.
+    await sleep(100);
+  }
+}
