@@ -1,4 +1,4 @@
-import type { RequestHead } from "../../protocol/heads.ts";
+import { headerValue, type RequestHead } from "../../protocol/heads.ts";
 
 interface KnownRefusal {
   statuses: number[];
@@ -35,7 +35,7 @@ const KNOWN_REFUSALS: KnownRefusal[] = [
     statuses: [403],
     body: /Blocked hosts?: /,
     cure: ({ hostname }) =>
-      `Rails refused the host name. Use --host-header local, or start it with RAILS_DEVELOPMENT_HOSTS=${hostname}.`,
+      `Rails refused the host name. Use --host-header local, or add "${hostname}" to config.hosts.`,
   },
   {
     statuses: [422],
@@ -43,10 +43,11 @@ const KNOWN_REFUSALS: KnownRefusal[] = [
     cure: () => "Rails refused the form's origin. Use --host-header local.",
   },
   {
+    // Origin and X-Forwarded-Host agree in every mode, so a proxy before the app has changed one.
     statuses: [500],
     body: /Invalid Server Actions request/,
     cure: ({ host }) =>
-      `Next.js refused a Server Action's origin. Use --host-header rewrite, or add "${host}" to serverActions.allowedOrigins.`,
+      `Next.js refused a Server Action's origin. Use --host-header local, or add "${host}" to serverActions.allowedOrigins.`,
   },
   {
     statuses: [403],
@@ -55,6 +56,9 @@ const KNOWN_REFUSALS: KnownRefusal[] = [
   },
 ];
 
+/** Anywhere in the path, since a `basePath` comes before it. */
+const NEXT_DEV_PATH = /^[^?]*\/(_next\/|__nextjs)/;
+
 const REFUSAL_STATUSES = new Set(KNOWN_REFUSALS.flatMap(({ statuses }) => statuses));
 
 /** Whether a response's body is worth reading for `cureFor`. */
@@ -62,13 +66,30 @@ export const mayBeRefusal = (status: number): boolean => REFUSAL_STATUSES.has(st
 
 /** What to do about a framework's host or CSRF check, if that is what refused the request. */
 export function cureFor(request: RequestHead, status: number, body: string): string | undefined {
-  if (!URL.canParse(request.origin)) return undefined;
-  const url = new URL(request.origin);
+  const url = curableUrl(request);
+  if (!url) return undefined;
   // Next.js says only "Unauthorized", so it is known by the path.
-  if (status === 403 && /^\/(_next|__nextjs)/.test(request.path) && body === "Unauthorized") {
-    return `Next.js refused the page's origin. Use --host-header rewrite, or add "${url.hostname}" to allowedDevOrigins.`;
+  if (status === 403 && body === "Unauthorized" && NEXT_DEV_PATH.test(request.path)) {
+    return nextOriginCure(url);
   }
   return KNOWN_REFUSALS.find(
     (known) => known.statuses.includes(status) && known.body.test(body),
   )?.cure(url);
+}
+
+/** The same for an answer that was not HTTP: Next.js refuses a socket with no status line. */
+export function cureForBadResponse(request: RequestHead): string | undefined {
+  const url = curableUrl(request);
+  const isNextSocket = request.kind === "websocket" && NEXT_DEV_PATH.test(request.path);
+  return url && isNextSocket ? nextOriginCure(url) : undefined;
+}
+
+/** The public URL, unless another site sent the request: the app is right to refuse that. */
+function curableUrl({ origin, headers }: RequestHead): URL | undefined {
+  const isForeign = (headerValue(headers, "origin") ?? origin) !== origin;
+  return !isForeign && URL.canParse(origin) ? new URL(origin) : undefined;
+}
+
+function nextOriginCure({ hostname }: URL): string {
+  return `Next.js refused the page's origin. Use --host-header rewrite, or add "${hostname}" to allowedDevOrigins.`;
 }

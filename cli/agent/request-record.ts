@@ -2,7 +2,7 @@ import type { HeaderList, RequestHead, ResponseHead } from "../../protocol/heads
 import { BodySampler, decodeSample } from "./body-sampler.ts";
 import type { Emit, Inspection, RequestEvent } from "./events.ts";
 import { fromNodeHeader } from "./header-bytes.ts";
-import { cureFor, mayBeRefusal } from "./refusal-hints.ts";
+import { cureFor, cureForBadResponse, mayBeRefusal } from "./refusal-hints.ts";
 
 /** Watches one exchange go by, and reports it once. */
 export class RequestRecord {
@@ -57,7 +57,8 @@ export class RequestRecord {
       error,
       inspection: this.#inspection(),
     });
-    this.#offerCure();
+    const message = this.#cure(error);
+    if (message) this.#emit({ event: "hint", message });
   }
 
   #inspection(): Inspection | undefined {
@@ -72,10 +73,12 @@ export class RequestRecord {
     };
   }
 
-  #offerCure(): void {
-    if (!this.#response || !this.#responseBody || !mayBeRefusal(this.#response.status)) return;
+  #cure(error: RequestEvent["error"]): string | undefined {
+    if (!this.#response) {
+      return error?.code === "bad_response" ? cureForBadResponse(this.#request) : undefined;
+    }
+    if (!this.#responseBody || !mayBeRefusal(this.#response.status)) return undefined;
     const body = decodeSample(this.#responseBody.sample, this.#response.headers).toString();
-    const message = cureFor(this.#request, this.#response.status, body);
-    if (message) this.#emit({ event: "hint", message });
+    return cureFor(this.#request, this.#response.status, body);
   }
 }
