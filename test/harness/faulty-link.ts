@@ -96,7 +96,7 @@ function shaped(
 
   const release = (): void => {
     while (queue.first && queue.first.dueAt <= performance.now()) deliver(queue.shift()?.bytes);
-    if (queue.first) setTimeout(release, queue.first.dueAt - performance.now());
+    if (queue.first) setTimeout(release, Math.max(1, queue.first.dueAt - performance.now()));
   };
   return (bytes) => {
     const wasEmpty = queue.isEmpty;
