@@ -1,7 +1,7 @@
 import { defineConfig } from "tsdown";
 
 export default defineConfig({
-  entry: { main: "cli/main.ts" },
+  entry: { main: "cli/main.ts", "edge-host": "cli/edge/host/main.ts" },
   outDir: "dist/cli",
   platform: "node",
   target: "node20",

@@ -1,2 +1,57 @@
+import { resolve } from "node:path";
 import { Command } from "commander";
-export const serveCommand = (): Command => new Command("serve");
+import { LOCAL_PROFILE, readConfig } from "../config/user-config.ts";
+import { DEFAULT_PORT } from "../edge/ports.ts";
+import { Output, type OutputOptions } from "../ui/output.ts";
+import { integerFrom } from "./arguments.ts";
+import { withOutputOptions } from "./shared-options.ts";
+
+interface ServeFlags extends OutputOptions {
+  port: number;
+  data?: string;
+  pathMode?: boolean;
+}
+
+export function serveCommand(): Command {
+  const command = new Command("serve")
+    .summary("run an edge on this machine")
+    .description("Run the edge on this machine, on loopback. Its data is kept across restarts.")
+    .option("--port <port>", "the port; 0 picks a free one", integerFrom(0, 65_535), DEFAULT_PORT)
+    .option("--data <dir>", "where to keep its data (default: ~/.tunnel/local-edge)")
+    .option("--path-mode", "serve tunnels under /t/<name>/, as an edge with no domain does");
+  return withOutputOptions(command)
+    .addHelpText(
+      "after",
+      "\nThe admin token is TUNNEL_ADMIN_TOKEN, or a generated one. It is saved for the local profile.",
+    )
+    .action(runServe);
+}
+
+async function runServe(flags: ServeFlags): Promise<void> {
+  const output = new Output(flags);
+  const stopping = new AbortController();
+  const stop = (): void => stopping.abort();
+  process.on("SIGINT", stop).on("SIGTERM", stop);
+  try {
+    // Read first: a fault in the file must not surface while the edge is running.
+    const { profile = LOCAL_PROFILE } = await readConfig();
+    const { launchHost } = await import("../edge/launch-host.ts");
+    const { defaultDataDirectory } = await import("../edge/lease.ts");
+    const dataDirectory = flags.data ? resolve(flags.data) : defaultDataDirectory();
+    const { server, ended } = await launchHost(
+      { dataDirectory, port: flags.port, isPathMode: flags.pathMode ?? false, isShared: false },
+      output,
+      stopping.signal,
+    );
+    if (output.isJson) output.json({ event: "ready", server });
+    else output.line(`The local edge is ready at ${output.paint("bold", server)}`);
+    output.log("info", `Its data is in ${dataDirectory}. Ctrl-C stops it.`);
+    const choice = profile === LOCAL_PROFILE ? "" : ` --server ${server}`;
+    output.log("info", `Open a tunnel with: tunnel http 3000${choice}`);
+    throw await ended;
+  } catch (error) {
+    if (!stopping.signal.aborted) throw error;
+  } finally {
+    process.off("SIGINT", stop).off("SIGTERM", stop);
+  }
+}

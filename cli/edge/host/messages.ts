@@ -1,0 +1,17 @@
+import type { LogLevel } from "../../ui/output.ts";
+
+/** The one message to the host, from the command that launched it. */
+export interface HostOptions {
+  miniflareDirectory: string;
+  dataDirectory: string;
+  /** Without one: last time's port, or any that is free. */
+  port: number | undefined;
+  isPathMode: boolean;
+  /** A shared edge stops after its last lease. Any other stops with its launcher. */
+  isShared: boolean;
+}
+
+export type HostMessage =
+  | { type: "ready"; server: string }
+  | { type: "log"; level: LogLevel; message: string }
+  | { type: "failed"; code: string; message: string; advice: string | undefined };

@@ -1,0 +1,34 @@
+import { readFile, rm, writeFile } from "node:fs/promises";
+import { resolve } from "node:path";
+import { x } from "tinyexec";
+import { build } from "tsdown";
+import { QUIET_WRANGLER } from "../cli/deploy/quiet-wrangler.ts";
+import { licenceNotices } from "./licence-notices.ts";
+
+const WRANGLER = "node_modules/wrangler/bin/wrangler.js";
+const METAFILE = "dist/edge/bundle-meta.json";
+
+// Each bundler gives the source files that it used.
+
+async function buildCli(): Promise<string[]> {
+  const { bundles } = await build({ logLevel: "warn" });
+  return bundles
+    .flatMap(({ chunks }) => chunks)
+    .flatMap((chunk) => (chunk.type === "chunk" ? chunk.moduleIds : []));
+}
+
+async function buildEdge(): Promise<string[]> {
+  const { exitCode, stdout, stderr } = await x(
+    process.execPath,
+    [WRANGLER, "deploy", "--dry-run", "--outdir", "dist/edge", "--metafile", METAFILE],
+    { timeout: 300_000, nodeOptions: { env: QUIET_WRANGLER } },
+  );
+  if (exitCode !== 0) throw new Error(`Wrangler could not bundle the edge:\n${stdout}${stderr}`);
+  const { inputs }: { inputs: object } = JSON.parse(await readFile(METAFILE, "utf8"));
+  await rm(METAFILE);
+  return Object.keys(inputs).map((source) => resolve(source));
+}
+
+await rm("dist", { recursive: true, force: true });
+const sources = await Promise.all([buildCli(), buildEdge()]);
+await writeFile("dist/THIRD-PARTY-NOTICES.txt", await licenceNotices(sources.flat()));
