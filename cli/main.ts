@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
+import { deployCommand } from "./commands/deploy.ts";
 import { httpCommand } from "./commands/http.ts";
 import { serveCommand } from "./commands/serve.ts";
 import { codeOf, Failure } from "./failure.ts";
@@ -12,6 +13,7 @@ const program = new Command("tunnel")
   .enablePositionalOptions()
   .addCommand(httpCommand())
   .addCommand(serveCommand())
+  .addCommand(deployCommand())
   .addHelpText("after", "\nExample:\n  tunnel 3000    (short for: tunnel http 3000)");
 
 /** `tunnel 3000` and `tunnel --port 3000` mean `tunnel http`; a misspelt command stays an error. */

@@ -1,0 +1,50 @@
+import { domainToASCII } from "node:url";
+import { Command, InvalidArgumentError } from "commander";
+import type { DeployOptions } from "../deploy/deploy.ts";
+import { Failure } from "../failure.ts";
+import { Output, type OutputOptions } from "../ui/output.ts";
+import { withOutputOptions } from "./shared-options.ts";
+
+export function deployCommand(): Command {
+  const command = new Command("deploy")
+    .summary("put the edge on your Cloudflare account, or upgrade it")
+    .description(
+      "Put the edge on your Cloudflare account. Run it again to upgrade: the domain, route and admin token are kept.",
+    )
+    .option("--domain <domain>", "a zone in the account; tunnels become <name>.<domain>", domain)
+    .option("--dry-run", "check the upload, without logging in or changing anything")
+    .option("--rotate-token", "replace the admin token; the old one stops working");
+  return withOutputOptions(command)
+    .addHelpText("after", "\nExample:\n  tunnel deploy --domain example.com")
+    .action(runDeploy);
+}
+
+function domain(text: string): string {
+  // The conversion alone would drop a path without a word.
+  const name = /[/\\?#]/.test(text) ? "" : domainToASCII(text.trim()).replace(/\.$/, "");
+  if (!/^([a-z\d]([a-z\d-]{0,61}[a-z\d])?\.)+[a-z][a-z\d-]+$/.test(name)) {
+    throw new InvalidArgumentError("Give a bare domain, such as example.com.");
+  }
+  if (/(^|\.)workers\.dev$/.test(name)) {
+    throw new InvalidArgumentError("Leave --domain out to use workers.dev.");
+  }
+  return name;
+}
+
+async function runDeploy(flags: DeployOptions & OutputOptions): Promise<void> {
+  const output = new Output(flags);
+  const { deploy } = await import("../deploy/deploy.ts");
+  const { printDeployed } = await import("../deploy/report.ts");
+  // Caught, so that Wrangler stops too and the staged secret is removed.
+  const stopping = new AbortController();
+  const stop = (): void => stopping.abort();
+  process.on("SIGINT", stop).on("SIGTERM", stop);
+  try {
+    printDeployed(await deploy(flags, output, stopping.signal), output);
+  } catch (error) {
+    if (!stopping.signal.aborted) throw error;
+    throw new Failure("interrupted", "The deploy was interrupted.", "Run it again to finish.");
+  } finally {
+    process.off("SIGINT", stop).off("SIGTERM", stop);
+  }
+}

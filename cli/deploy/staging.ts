@@ -1,0 +1,54 @@
+import { createHash } from "node:crypto";
+import { cp, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { parse as parseToml } from "smol-toml";
+import { writePrivateFile } from "../config/home.ts";
+import { BUNDLE_DIRECTORY, WRANGLER_CONFIG_PATH } from "../edge/package-files.ts";
+
+export interface Upload {
+  domain?: string | undefined;
+  /** Only when the edge is to get a new one. Wrangler keeps the secrets that it is not given. */
+  token?: string | undefined;
+}
+
+export const routeFor = (domain: string): string => `*.${domain}/*`;
+
+/** A short digest of a random token, which gives nothing of it away. */
+export const idOfToken = (token: string): string =>
+  createHash("sha256").update(token).digest("hex").slice(0, 12);
+
+/**
+ * Writes wrangler.toml's settings, aimed at the prebuilt bundle, into the folder that Wrangler runs
+ * in. Wrangler may write to its configuration, so it never sees the package's own.
+ */
+export async function stageConfig(folder: string, { domain, token }: Upload = {}): Promise<void> {
+  const base = parseToml(await readFile(WRANGLER_CONFIG_PATH, "utf8"));
+  const config = {
+    ...base,
+    main: "edge/index.js",
+    no_bundle: true,
+    vars: Object.assign(
+      {},
+      base.vars,
+      domain && { DOMAIN: domain },
+      token && { ADMIN_TOKEN_ID: idOfToken(token) },
+    ),
+    ...(domain && { routes: [routeFor(domain)] }),
+  };
+  await writePrivateFile(join(folder, "wrangler.json"), JSON.stringify(config, undefined, 2));
+}
+
+/** Stages everything that a deploy uploads, and gives the arguments of that command. */
+export async function stageUpload(folder: string, upload: Upload): Promise<string[]> {
+  await stageConfig(folder, upload);
+  await cp(BUNDLE_DIRECTORY, join(folder, "edge"), { recursive: true });
+  // Named, or `deploy` would follow a redirect left by some project in a folder above.
+  const args = ["deploy", "--config", "wrangler.json"];
+  if (!upload.token) return args;
+  // The secret goes up with the code, in one request, and never shows in a process list.
+  await writePrivateFile(
+    join(folder, "secrets.json"),
+    JSON.stringify({ ADMIN_TOKEN: upload.token }),
+  );
+  return [...args, "--secrets-file", "secrets.json"];
+}
