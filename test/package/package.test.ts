@@ -1,0 +1,144 @@
+import { cpSync, existsSync, lstatSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { afterAll, describe, expect, test } from "vitest";
+import { appServer, freePort, listen } from "../harness/app.ts";
+import type { Cli } from "../harness/cli.ts";
+import { configIn, localHome } from "../harness/local-home.ts";
+import { visit } from "../harness/visitor.ts";
+import { eventually } from "../harness/wait.ts";
+import { newUser } from "./new-user.ts";
+
+const MAX_INSTALL_BYTES = 15e6;
+
+const user = await newUser();
+const app = await listen(appServer((_request, response) => response.end("hello")));
+// One home for most tests, so that the runtime is downloaded once.
+const home = await localHome();
+afterAll(async () => {
+  await app[Symbol.asyncDispose]();
+  await home[Symbol.asyncDispose]();
+  user[Symbol.dispose]();
+});
+
+const pageOf = async (cli: Cli) => (await visit((await cli.next("online")).url)).text;
+const tunnel = (bin: string, ...args: string[]) =>
+  user.start([bin, "http", String(app.port), "--json", ...args], { home: home.path });
+
+function expectSmall(modules: string): void {
+  const files = readdirSync(modules, { recursive: true, encoding: "utf8" });
+  expect(files).toContain("durable-tunnel/dist/THIRD-PARTY-NOTICES.txt");
+  expect(files.filter((file) => /workerd|miniflare/.test(file))).toEqual([]);
+  const bytes = files.reduce((sum, file) => sum + lstatSync(join(modules, file)).size, 0);
+  expect(bytes).toBeLessThan(MAX_INSTALL_BYTES);
+}
+
+test("the user has Node 20, and the lockfile names no registry", async () => {
+  expect(await user.run(user.repository, "node", "--version")).toMatch(/^v20\./);
+  expect(readFileSync(join(user.repository, "package-lock.json"), "utf8")).not.toContain(
+    '"resolved"',
+  );
+});
+
+describe("a fresh clone", () => {
+  const clone = user.folder("clone");
+  cpSync(user.repository, clone, { recursive: true });
+  const npmStart = (path: string, ...args: string[]) =>
+    user.startInGroup(["npm", "start", "--", ...args, "--json"], { cwd: clone, home: path });
+
+  test("npm start installs, builds and tunnels the sample page", async () => {
+    await using cli = npmStart(home.path);
+    expect(await pageOf(cli)).toContain("Your tunnel works");
+    expect(await user.run(clone, "git", "status", "--porcelain")).toBe("");
+    expect(existsSync(join(home.path, "runtime"))).toBe(false);
+  });
+
+  test("npm start -- <port> tunnels that port locally, though a deployed profile is in use", async () => {
+    await using deployed = await localHome();
+    const cloudflare = { server: `http://localhost:${await freePort()}`, token: "unused" };
+    const config = { profile: "cloudflare", profiles: { cloudflare } };
+    writeFileSync(join(deployed.path, "config.yaml"), JSON.stringify(config));
+    await using cli = npmStart(deployed.path, String(app.port), "--no-reconnect");
+    expect(await pageOf(cli)).toBe("hello");
+    expect(configIn(deployed.path)).toEqual(config);
+  });
+
+  test("npm test builds from an empty dist/ and passes its arguments on", async () => {
+    writeFileSync(join(clone, "dist/stale"), "");
+    const printed = await user.run(clone, "npm", "test", "--", "test/deploy", "-t", "dry run");
+    expect(printed).toContain("1 passed");
+    expect(existsSync(join(clone, "dist/stale"))).toBe(false);
+  });
+});
+
+describe("the packed tarball", () => {
+  const project = user.project("from-tarball");
+  const bin = join(project, "node_modules/.bin/tunnel");
+  const runtime = join(home.path, "runtime");
+
+  test("installs small, with no runtime", async () => {
+    const packed = await user.run(
+      user.folder("clone"),
+      "npm",
+      "pack",
+      "--json",
+      "--pack-destination",
+      project,
+    );
+    await user.run(project, "npm", "install", `./${JSON.parse(packed)[0].filename}`);
+    expectSmall(join(project, "node_modules"));
+  });
+
+  test("says so when the runtime cannot be downloaded", async () => {
+    const env = { npm_config_offline: "true", npm_config_cache: user.folder("empty-cache") };
+    await using cli = user.start([bin, "serve", "--port", "0", "--json"], { env });
+    expect(await cli.next("error")).toMatchObject({ code: "download_failed" });
+  });
+
+  test.each(["SIGINT", "SIGKILL"] as const)(
+    "a download ended by %s leaves no half runtime",
+    async (signal) => {
+      await using cli = user.start([bin, "serve", "--port", "0"], { home: home.path });
+      await cli.printed(/Downloading miniflare/);
+      expect(await cli.stop(signal)).toBe(signal === "SIGINT" ? 0 : null);
+      expect(readdirSync(runtime).filter((name) => name.startsWith("miniflare"))).toEqual([]);
+    },
+  );
+
+  test("two first uses at once download the runtime and a newer Node once", async () => {
+    await using one = tunnel(bin, "--subdomain", "one");
+    await using two = tunnel(bin, "--subdomain", "two");
+    expect(await Promise.all([one, two].map(pageOf))).toEqual(["hello", "hello"]);
+    const downloads = (one.stderr + two.stderr).match(/Downloading [a-z]+/g);
+    expect(downloads?.toSorted()).toEqual(["Downloading miniflare", "Downloading node"]);
+    await eventually(() => expect(readdirSync(runtime)).toHaveLength(2));
+  });
+
+  test("fetches Wrangler for a dry run of deploy", async () => {
+    await using cli = user.start([bin, "deploy", "--dry-run", "--domain", "example.com"], {
+      home: home.path,
+    });
+    expect(await cli.exited, cli.stderr).toBe(0);
+    expect(cli.stderr).toMatch(/Downloading wrangler[^]*\.sql[^]*env\.TUNNEL/);
+  });
+});
+
+describe("a git URL", () => {
+  const url = `git+${pathToFileURL(user.repository).href}`;
+
+  test("installs into a project", async () => {
+    const project = user.project("from-git");
+    await user.run(project, "npm", "install", url);
+    expectSmall(join(project, "node_modules"));
+    await using cli = tunnel(join(project, "node_modules/.bin/tunnel"));
+    expect(await pageOf(cli)).toBe("hello");
+  });
+
+  test.each(["installs globally", "installs globally over itself"])("%s", async () => {
+    const prefix = user.folder("global");
+    await user.run(prefix, "npm", "install", "--global", url);
+    expectSmall(join(prefix, "lib/node_modules"));
+    await using cli = tunnel(join(prefix, "bin/tunnel"));
+    expect(await pageOf(cli)).toBe("hello");
+  });
+});
