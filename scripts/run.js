@@ -11,6 +11,8 @@ const ROOT = join(dirname(fileURLToPath(import.meta.url)), "..");
 const MODULES = join(ROOT, "node_modules");
 const NODE = join(MODULES, "node/bin", process.platform === "win32" ? "node.exe" : "node");
 const VITEST = join(MODULES, "vitest/vitest.mjs");
+const PARENT_PID = process.ppid;
+const PARENT_CHECK_MS = 250;
 
 /** What each task runs after the build. */
 const TASKS = {
@@ -41,7 +43,12 @@ async function run(program, args, options) {
     if (signal !== "SIGINT" || !process.stdin.isTTY) child.kill(signal);
   };
   process.on("SIGINT", forward).on("SIGTERM", forward);
+  // A signal to npm alone ends the shell that runs this script, and goes no further.
+  const watch = setInterval(() => {
+    if (process.ppid !== PARENT_PID && !child.killed) child.kill();
+  }, PARENT_CHECK_MS);
   const [code] = await once(child, "exit");
+  clearInterval(watch);
   process.off("SIGINT", forward).off("SIGTERM", forward);
   if (code !== 0) process.exit(code ?? 1);
 }
@@ -76,6 +83,9 @@ async function install() {
 const [task, ...args] = process.argv.slice(2);
 // The install below runs `prepare`, and the build follows it anyway.
 if (task === "prepare" && process.env.TUNNEL_IS_INSTALLING) process.exit(0);
+// So does `npx tunnel` in a checkout, which must not empty dist/ under commands that are running.
+const isBuilt = existsSync(join(ROOT, "dist/THIRD-PARTY-NOTICES.txt"));
+if (task === "prepare" && process.env.npm_command === "exec" && isBuilt) process.exit(0);
 if (task === "prepare") undoGlobalLink(ROOT);
 if (!isInstalled()) await install();
 

@@ -81,9 +81,6 @@ export async function newUser() {
     project,
     run,
     start,
-    /** npm's shell passes no signal on to a script, so these are stopped as a terminal would. */
-    startInGroup: (words: string[], options: CliOptions) =>
-      start([process.execPath, join(import.meta.dirname, "process-group.ts"), ...words], options),
     [Symbol.dispose]: scratch[Symbol.dispose],
   };
 }

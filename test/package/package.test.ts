@@ -44,13 +44,15 @@ describe("a fresh clone", () => {
   const clone = user.folder("clone");
   cpSync(user.repository, clone, { recursive: true });
   const npmStart = (path: string, ...args: string[]) =>
-    user.startInGroup(["npm", "start", "--", ...args, "--json"], { cwd: clone, home: path });
+    user.start(["npm", "start", "--", ...args, "--json"], { cwd: clone, home: path });
 
   test("npm start installs, builds and tunnels the sample page", async () => {
     await using cli = npmStart(home.path);
     expect(await pageOf(cli)).toContain("Your tunnel works");
     expect(await user.run(clone, "git", "status", "--porcelain")).toBe("");
     expect(existsSync(join(home.path, "runtime"))).toBe(false);
+    await cli.stop();
+    expect(cli.events.at(-1)).toEqual({ event: "offline" });
   });
 
   test("npm start -- <port> tunnels that port locally, though a deployed profile is in use", async () => {
