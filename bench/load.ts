@@ -54,6 +54,8 @@ export async function upload(
   const file = join(folder.path, "upload");
   writeFileSync(file, "");
   truncateSync(file, mebibytes * MIB);
+  // Read once, or the first read of a sparse file would be part of the result.
+  await run("cksum", [file]);
   const input = ["-T", file, "-H", "Expect:", "-w", " %{time_total}"];
   return checkedRate(await curl([...input, ...aim(`${url}/upload/${appBytesPerMs}`)]), mebibytes);
 }

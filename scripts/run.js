@@ -21,6 +21,9 @@ const TASKS = {
   start: ["scripts/start.ts"],
   test: [VITEST, "run"],
   "test:package": [VITEST, "run", "--mode", "package"],
+  "test:compat": [VITEST, "run", "--config", "test/compat/vitest.config.ts"],
+  bench: ["bench/main.ts"],
+  soak: ["bench/soak/main.ts"],
 };
 
 const readJson = (path) => JSON.parse(readFileSync(path, "utf8"));

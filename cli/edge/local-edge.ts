@@ -39,14 +39,20 @@ export interface LocalEdge {
   stop: () => Promise<void>;
 }
 
+/** The entry comes first. */
+async function modulesIn(directory: string): Promise<{ type: "ESModule" | "Text"; path: string }[]> {
+  const files = (await readdir(directory)).filter((file) => /\.(js|sql)$/.test(file));
+  return [...new Set(["index.js", ...files])].map((file) => ({
+    type: file.endsWith(".js") ? "ESModule" : "Text",
+    path: join(directory, file),
+  }));
+}
+
 /** Runs the production bundle on workerd, on loopback. */
 export async function startLocalEdge(options: LocalEdgeOptions): Promise<LocalEdge> {
   const { Miniflare, convertV4MiniflareOptions } = options.miniflare;
   const config = WranglerConfig.parse(
     parseToml(await readFile(options.wranglerConfigPath, "utf8")),
-  );
-  const textModules = (await readdir(options.bundleDirectory)).filter((file) =>
-    file.endsWith(".sql"),
   );
 
   const miniflare = new Miniflare({
@@ -55,13 +61,7 @@ export async function startLocalEdge(options: LocalEdgeOptions): Promise<LocalEd
       compatibilityDate: config.compatibility_date,
       compatibilityFlags: config.compatibility_flags,
       modulesRoot: options.bundleDirectory,
-      modules: [
-        { type: "ESModule", path: join(options.bundleDirectory, "index.js") },
-        ...textModules.map((file) => ({
-          type: "Text" as const,
-          path: join(options.bundleDirectory, file),
-        })),
-      ],
+      modules: await modulesIn(options.bundleDirectory),
       d1Databases: Object.fromEntries(
         config.d1_databases.map((d1) => [d1.binding, d1.database_name]),
       ),
