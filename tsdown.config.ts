@@ -1,3 +1,4 @@
+import { fileURLToPath } from "node:url";
 import { defineConfig } from "tsdown";
 
 export default defineConfig({
@@ -7,6 +8,7 @@ export default defineConfig({
   target: "node20",
   fixedExtension: false,
   // Everything is bundled, so the package installs with no dependencies and starts quickly.
-  deps: { onlyBundle: false, neverBundle: ["miniflare", "bufferutil", "utf-8-validate"] },
+  deps: { onlyBundle: false, neverBundle: ["miniflare", "utf-8-validate"] },
+  alias: { bufferutil: fileURLToPath(new URL("cli/fast-mask.ts", import.meta.url)) },
   logLevel: "warn",
 });

@@ -92,7 +92,7 @@ describe("frames", () => {
       fc.integer({ min: 0x17, max: 0xff }),
       fc.uint8Array(),
       (known, code, payload) => {
-        const unknown = { code, flags: 0, stream: 7, payload };
+        const unknown = { code, flags: 0, stream: 7, payload: [payload], length: payload.length };
         const decoded = decodeMessage(packMessage([unknown, encodeFrame(known)]));
         expect(decoded.frames).toEqual([known]);
         expect(decoded.streamBytes).toBe(
@@ -137,7 +137,11 @@ describe("frames", () => {
       payload,
     });
     const property = fc.property(encoded, (frame) => {
-      expect(["decoded", "refused"]).toContain(outcomeOf(packMessage([frame])));
+      expect(["decoded", "refused"]).toContain(
+        outcomeOf(
+          packMessage([{ ...frame, payload: [frame.payload], length: frame.payload.length }]),
+        ),
+      );
     });
     await fc.assert(property, { ...seeded, numRuns: 2000 });
   });

@@ -1,5 +1,5 @@
 import type * as z from "zod";
-import { NO_BYTES } from "./bytes.ts";
+import { NO_BYTES, totalLength } from "./bytes.ts";
 import { Closing } from "./closing.ts";
 import { isVisitorErrorCode, ProtocolError, type ResetReason } from "./errors.ts";
 import { Ready } from "./handshake.ts";
@@ -54,19 +54,34 @@ export interface EncodedFrame {
   code: number;
   flags: number;
   stream: number;
-  payload: Uint8Array;
+  /** In pieces, so that a stream's queued writes can share a frame. */
+  payload: Uint8Array[];
+  length: number;
 }
 
 export function encodeFrame(frame: Frame): EncodedFrame {
+  if (frame.type === "data") return encodeData(frame.stream, [frame.bytes], frame.boundary);
+  const payload = encodePayload(frame);
+  const stream = "stream" in frame ? frame.stream : 0;
   return {
     code: TYPE_CODES[frame.type],
-    flags: frame.type === "data" && frame.boundary ? BOUNDARY_FLAGS[frame.boundary] : 0,
-    stream: "stream" in frame ? frame.stream : 0,
-    payload: encodePayload(frame),
+    flags: 0,
+    stream,
+    payload: [payload],
+    length: payload.length,
   };
 }
 
-function encodePayload(frame: Frame): Uint8Array {
+export function encodeData(
+  stream: number,
+  payload: Uint8Array[],
+  boundary: Boundary | undefined,
+): EncodedFrame {
+  const flags = boundary ? BOUNDARY_FLAGS[boundary] : 0;
+  return { code: TYPE_CODES.data, flags, stream, payload, length: totalLength(payload) };
+}
+
+function encodePayload(frame: Exclude<Frame, { type: "data" }>): Uint8Array {
   switch (frame.type) {
     case "ready":
       return encodeJson({ received: frame.received });
@@ -75,8 +90,6 @@ function encodePayload(frame: Frame): Uint8Array {
     case "open":
     case "head":
       return encodeJson(frame.head);
-    case "data":
-      return frame.bytes;
     case "credit":
       return encodeNumber(frame.bytes);
     case "close":
@@ -90,7 +103,7 @@ function encodePayload(frame: Frame): Uint8Array {
   }
 }
 
-export const frameSize = (frame: EncodedFrame): number => HEADER_BYTES + frame.payload.length;
+export const frameSize = (frame: EncodedFrame): number => HEADER_BYTES + frame.length;
 
 export function packMessage(frames: readonly EncodedFrame[]): Uint8Array {
   const message = new Uint8Array(frames.reduce((sum, frame) => sum + frameSize(frame), 0));
@@ -99,11 +112,21 @@ export function packMessage(frames: readonly EncodedFrame[]): Uint8Array {
     message[at] = frame.code;
     message[at + 1] = frame.flags;
     writeUint(message, at + 2, 6, frame.stream);
-    writeUint(message, at + 8, 4, frame.payload.length);
-    message.set(frame.payload, at + HEADER_BYTES);
-    at += frameSize(frame);
+    writeUint(message, at + 8, 4, frame.length);
+    at += HEADER_BYTES;
+    for (const piece of frame.payload) {
+      message.set(piece, at);
+      at += piece.length;
+    }
   }
   return message;
+}
+
+interface ReceivedFrame {
+  code: number;
+  flags: number;
+  stream: number;
+  payload: Uint8Array;
 }
 
 export interface DecodedMessage {
@@ -137,7 +160,7 @@ export function decodeMessage(message: Uint8Array): DecodedMessage {
 }
 
 /** Gives nothing for an unknown type, so that a later version can add some. */
-function decodeFrame({ code, flags, stream, payload }: EncodedFrame): Frame | undefined {
+function decodeFrame({ code, flags, stream, payload }: ReceivedFrame): Frame | undefined {
   switch (code) {
     case TYPE_CODES.ready:
       return { type: "ready", received: decodeJson(Ready, payload).received };

@@ -79,7 +79,7 @@ export class Session {
   /** The edge's side. Gives nothing when the head is too large. */
   open(id: number, head: RequestHead): Stream | undefined {
     const frame = encodeFrame({ type: "open", stream: id, head });
-    if (frame.payload.length > MAX_HEAD_BYTES) return undefined;
+    if (frame.length > MAX_HEAD_BYTES) return undefined;
     this.#host.send(frame);
     const window = { size: INITIAL_CREDIT.toEdge, freed: 0 };
     return this.#add({ id, credit: INITIAL_CREDIT.toAgent, window }, "head");

@@ -1,7 +1,13 @@
 import type { Closing } from "./closing.ts";
 import { FRAME_COST, ReceiveWindow, type TunnelCredit, type WindowState } from "./credit.ts";
 import { ProtocolError, type ResetReason } from "./errors.ts";
-import { type Boundary, type EncodedFrame, encodeFrame, type StreamFrame } from "./frames.ts";
+import {
+  type Boundary,
+  encodeData,
+  type EncodedFrame,
+  encodeFrame,
+  type StreamFrame,
+} from "./frames.ts";
 import type { ResponseHead } from "./heads.ts";
 import { MAX_HEAD_BYTES } from "./limits.ts";
 import { Queue } from "./queue.ts";
@@ -78,7 +84,7 @@ export class Stream {
   /** Gives false, and sends nothing, when the head is too large. */
   respond(head: ResponseHead): boolean {
     const frame = encodeFrame({ type: "head", stream: this.id, head });
-    if (frame.payload.length > MAX_HEAD_BYTES) return false;
+    if (frame.length > MAX_HEAD_BYTES) return false;
     if (this.#sending === "open") this.#host.send(frame);
     return true;
   }
@@ -128,7 +134,7 @@ export class Stream {
   /** For the session: the next frame, with at most `maxBytes` of data. Needs `canSend`. */
   takeFrame(maxBytes: number): EncodedFrame | undefined {
     const next = this.#outbox.first;
-    if (next?.type === "data") return encodeFrame(this.#takeData(next, maxBytes));
+    if (next?.type === "data") return this.#takeData(maxBytes);
     if (!next) return undefined;
     this.#outbox.shift();
     this.#queuedBytes -= FRAME_COST;
@@ -170,18 +176,28 @@ export class Stream {
     }
   }
 
-  #takeData(next: Queued & { type: "data" }, maxBytes: number): StreamFrame {
-    const length = Math.min(next.bytes.length, maxBytes, this.#credit - FRAME_COST);
-    this.#credit -= length + FRAME_COST;
-    this.#queuedBytes -= length;
-    if (length === next.bytes.length) {
-      this.#queuedBytes -= FRAME_COST;
+  /** Joins queued writes into one frame, up to the end of a message. */
+  #takeData(maxBytes: number): EncodedFrame {
+    const pieces: Uint8Array[] = [];
+    let room = Math.min(maxBytes, this.#credit - FRAME_COST);
+    let boundary: Boundary | undefined;
+    for (let next = this.#outbox.first; next?.type === "data"; next = this.#outbox.first) {
+      if (next.bytes.length > room) {
+        pieces.push(next.bytes.subarray(0, room));
+        next.bytes = next.bytes.subarray(room);
+        break;
+      }
       this.#outbox.shift();
-      return next;
+      this.#queuedBytes -= FRAME_COST;
+      pieces.push(next.bytes);
+      room -= next.bytes.length;
+      boundary = next.boundary;
+      if (boundary) break;
     }
-    const bytes = next.bytes.subarray(0, length);
-    next.bytes = next.bytes.subarray(length);
-    return { type: "data", stream: this.id, bytes, boundary: undefined };
+    const frame = encodeData(this.id, pieces, boundary);
+    this.#credit -= frame.length + FRAME_COST;
+    this.#queuedBytes -= frame.length;
+    return frame;
   }
 
   #enqueue(frame: Queued): void {

@@ -16,7 +16,6 @@ const CLAIMS = {
   "x-forwarded-proto": "claimed",
   "x-forwarded-port": "claimed",
   "x-request-id": "claimed",
-  "tunnel-call": '{"kind":"attach","claimed":true}',
 };
 
 /** Answers with the headers that the query asks for. */
@@ -41,7 +40,7 @@ describe("what the app is told", () => {
       "x-forwarded-host": new URL(tunnel.url).host,
       "x-request-id": `${tunnel.id}-1`,
     });
-    expect(JSON.stringify(headers)).not.toMatch(/203\.0\.113\.9|claimed|tunnel-call/);
+    expect(JSON.stringify(headers)).not.toMatch(/203\.0\.113\.9|claimed/);
   });
 
   test("a local Host by default, so that dev servers do not refuse it", async () => {

@@ -79,7 +79,7 @@ test("a response that HTTP does not allow costs that request alone", async () =>
     const visiting = visit(tunnel.url);
     const { stream } = await agent.next("open");
     agent.connection.socket.send(
-      packMessage([{ code: 0x7f, flags: 0, stream, payload: Buffer.from("from the future") }]),
+      packMessage([{ code: 0x7f, flags: 0, stream, payload: [Buffer.from("future")], length: 6 }]),
     );
     agent.send(head(stream, fields), data(stream, 2), { type: "end", stream });
     return visiting;
@@ -112,12 +112,18 @@ test("a resume from a false offset is refused, and leaves the session as it was"
 test("a visitor cannot pass for an agent", async () => {
   await using tunnel = await openTunnel(edge, mirror);
   const [, protocols, options] = connectArguments(edge, tunnel.id, { replace: true });
-  const call = JSON.stringify({
-    kind: "attach",
-    hello: JSON.parse(decodeURIComponent(String(options?.headers?.["tunnel-hello"]))),
-  });
+  const call = encodeURIComponent(
+    JSON.stringify({
+      hello: JSON.parse(decodeURIComponent(String(options?.headers?.["tunnel-hello"]))),
+    }),
+  );
   const answer = await refusedSocket(`${tunnel.url}/api/tunnels/${tunnel.id}/connect`, protocols, {
     headers: { "tunnel-call": call },
   });
   expect(answer.json.url).toBe(`/api/tunnels/${tunnel.id}/connect`);
+
+  const direct = await refusedSocket(`http://call.invalid:${edge.port}/`, protocols, {
+    headers: { host: "call.invalid", "tunnel-call": call },
+  });
+  expect(direct.headers["tunnel-error"]).toBe("unknown_tunnel");
 });

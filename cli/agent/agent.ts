@@ -40,6 +40,7 @@ export class Agent {
   readonly #connections: Connection[];
   readonly #givenHints = new Set<string>();
   #claim: Promise<Tunnel> | undefined;
+  #claimedAt: string | undefined;
   #tunnel: Tunnel | undefined;
   #isOnline = false;
   #hasBeenOnline = false;
@@ -96,6 +97,9 @@ export class Agent {
       timeoutMs,
       rules,
     };
+    // A local edge may come back on another port, and its URLs with it.
+    if (this.#claimedAt !== edge.server.origin) this.#claim = undefined;
+    this.#claimedAt = edge.server.origin;
     const claim = (this.#claim ??= this.#claimTunnel(signal));
     const { id } = await claim;
     try {

@@ -14,7 +14,7 @@ import type { Translation } from "./translation.ts";
 import { WebSocketRelay } from "./websocket-relay.ts";
 
 /** With more than this waiting to be sent, the app's response is left in its socket. */
-const HIGH_WATER_BYTES = 128 * KiB;
+const HIGH_WATER_BYTES = 256 * KiB;
 
 export interface RelayOptions {
   stream: Stream;

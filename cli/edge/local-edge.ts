@@ -40,7 +40,9 @@ export interface LocalEdge {
 }
 
 /** The entry comes first. */
-async function modulesIn(directory: string): Promise<{ type: "ESModule" | "Text"; path: string }[]> {
+async function modulesIn(
+  directory: string,
+): Promise<{ type: "ESModule" | "Text"; path: string }[]> {
   const files = (await readdir(directory)).filter((file) => /\.(js|sql)$/.test(file));
   return [...new Set(["index.js", ...files])].map((file) => ({
     type: file.endsWith(".js") ? "ESModule" : "Text",

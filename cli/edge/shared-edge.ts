@@ -29,11 +29,8 @@ export async function joinLocalEdge(output: Output): Promise<Edge> {
     for (;;) {
       await joined.ended;
       isAway = true;
-      const { server } = joined;
       joined = await rejoin(joined.isShared, output);
       isAway = false;
-      if (joined.server.port === server.port) continue;
-      output.log("warn", `The local edge has moved: its URLs now use port ${joined.server.port}.`);
     }
   };
   void follow();

@@ -5,6 +5,7 @@ import { CLOSE, type Hello } from "../../protocol/handshake.ts";
 import { PROBE_MS, SESSION_HOLD_MS, SILENCE_LIMIT_MS } from "../../protocol/limits.ts";
 import { MAX_LINK_WINDOW_BYTES } from "../../protocol/link-window.ts";
 import { Session } from "../../protocol/session.ts";
+import { soon } from "../soon.ts";
 import {
   type AgentAttachment,
   type Saved,
@@ -13,6 +14,7 @@ import {
 } from "./attachments.ts";
 import { retire, sendIfOpen } from "./sockets.ts";
 
+const PING_AFTER_MS = 1000;
 /** Longer than any gap that can be resumed, so only an agent that withholds them gets here. */
 const ACK_LIMIT_MS = 60_000;
 /** More than an agent that reads what it acknowledges can leave unread. */
@@ -34,7 +36,7 @@ export class AgentSession {
   #heardAt: number;
   #isDraining: boolean;
   /** What had been sent at an earlier sweep, for as long as it is not acknowledged. */
-  #overdue: { offset: number; since: number } | undefined;
+  #overdue: { offset: number; since: number; pingedAt: number } | undefined;
   /** HTTP requests in flight, as their exchanges count them. */
   requests = 0;
 
@@ -52,7 +54,7 @@ export class AgentSession {
     this.#connection = { state: "away", since: Date.now() };
     this.session = new Session({
       now: Date.now,
-      defer: (flush) => queueMicrotask(flush),
+      defer: soon,
       offsets: saved?.offsets,
       onLinkFrame: (frame) => {
         if (frame.type === "drain") this.#isDraining = true;
@@ -71,7 +73,8 @@ export class AgentSession {
 
   /** Online, but slow to answer: in a pool, the others are tried first. */
   get isDoubtful(): boolean {
-    return this.#overdue !== undefined && Date.now() - this.#heardAt > PROBE_MS;
+    const silentSince = Math.max(this.#overdue?.since ?? Infinity, this.#heardAt);
+    return Date.now() - silentSince > PING_AFTER_MS + PROBE_MS;
   }
 
   /** Whether the attachment can hold all there is to know. */
@@ -156,15 +159,16 @@ export class AgentSession {
     if (isGone || isDrained) this.end({ code: CLOSE.done, reason: "" });
   }
 
-  /** Acknowledgements ride on other frames. When none has come for a whole sweep, asks for one. */
+  /** Acknowledgements ride on other frames. When none has come for a while, asks for one. */
   chaseAcknowledgement(now: number): void {
     const { link } = this.session;
     if (!this.#overdue || link.acknowledged >= this.#overdue.offset) {
       const offset = link.offsets.sent;
-      this.#overdue = link.bytesInFlight > 0 ? { offset, since: now } : undefined;
+      this.#overdue = link.bytesInFlight > 0 ? { offset, since: now, pingedAt: now } : undefined;
     } else if (now - this.#overdue.since > ACK_LIMIT_MS) {
       this.end({ code: CLOSE.broken, reason: "no acknowledgement" });
-    } else {
+    } else if (now - this.#overdue.pingedAt >= PING_AFTER_MS) {
+      this.#overdue.pingedAt = now;
       link.signal({ type: "ping" });
     }
   }

@@ -1,30 +1,24 @@
 import type { Hello } from "../../protocol/handshake.ts";
 
-/** How a visitor reached the tunnel. */
-export interface Visit {
-  name: string;
-  /** `/t/<name>` in path mode, else empty. */
-  prefix: string;
-  address: string;
+// An object's `fetch` takes visitors' requests untouched, and the Worker's own calls that need a
+// socket. All other calls are methods. During a deploy the Worker and an object may differ in
+// version, so a call's fields may be added to but never changed.
+
+/** No name under `.invalid` can be an edge's domain, and this path is no tunnel's in path mode. */
+const CALL_URL = "https://call.invalid/";
+const CALL_HEADER = "tunnel-call";
+
+export interface AttachCall {
+  hello: Hello;
 }
 
-/**
- * What the Worker wants of the object's `fetch`. Everything that needs no socket is a method.
- * During a deploy the two may differ in version, so fields may be added but never changed.
- */
-export type Call = ({ kind: "visit" } & Visit) | { kind: "attach"; hello: Hello };
-
-export const CALL_HEADER = "tunnel-call";
-
-/** The only way to the object's `fetch`. It overwrites the header, so nobody can bring their own. */
-export function withCall(request: Request, call: Call): Request {
-  const forwarded = new Request(request);
-  forwarded.headers.set(CALL_HEADER, JSON.stringify(call));
-  return forwarded;
+/** A WebSocket upgrade that carries `call`, and nothing that came from outside. */
+export function attachCall(call: AttachCall): Request {
+  const headers = { upgrade: "websocket", [CALL_HEADER]: encodeURIComponent(JSON.stringify(call)) };
+  return new Request(CALL_URL, { headers });
 }
 
-export function readCall(request: Request): Call {
-  const header = request.headers.get(CALL_HEADER);
-  if (header === null) throw new Error("The object was fetched without a call");
-  return JSON.parse(header);
+export function readAttachCall(request: Request): AttachCall | undefined {
+  if (request.url !== CALL_URL) return undefined;
+  return JSON.parse(decodeURIComponent(request.headers.get(CALL_HEADER) ?? ""));
 }

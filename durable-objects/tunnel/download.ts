@@ -33,7 +33,7 @@ export class Download {
   }
 
   push(bytes: Uint8Array): void {
-    this.#pieces.push(unpinned(bytes));
+    this.#pieces.push(this.#writer ? unpinned(bytes) : bytes);
     this.#write();
   }
 
@@ -51,6 +51,9 @@ export class Download {
     // The runtime ignores `Content-Length` on any other stream.
     const pipe =
       length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length);
+    const early = [...this.#pieces];
+    this.#pieces.clear();
+    for (const piece of early) this.#pieces.push(unpinned(piece));
     this.#writer = pipe.writable.getWriter();
     this.#write();
     return pipe.readable;

@@ -8,6 +8,7 @@ import {
 import { REQUEST_STALL_MS } from "../../protocol/limits.ts";
 import type { Stream, StreamListener } from "../../protocol/stream.ts";
 import { refusal } from "../gate/refusal.ts";
+import { soon } from "../soon.ts";
 import { Download } from "./download.ts";
 import { visitorHeaders } from "./response-headers.ts";
 import { Upload } from "./upload.ts";
@@ -56,7 +57,6 @@ export class Exchange implements StreamListener {
       onFailure: () => this.fail("cancelled"),
     });
     stream.listener = this;
-    request.signal.addEventListener("abort", () => this.fail("cancelled"));
 
     if (head.hasBody && request.body) {
       this.#upload = new Upload(request.body, stream, {
@@ -86,7 +86,7 @@ export class Exchange implements StreamListener {
     this.#length = parseLength(this.#answer.headers.get("content-length"));
     this.#isBodyless = BODYLESS_STATUSES.has(status) || this.#options.head.method === "HEAD";
     // The rest of this message may hold the whole body, which then needs no stream.
-    if (!this.#isBodyless) queueMicrotask(() => this.#respond());
+    if (!this.#isBodyless) soon(() => this.#respond());
   }
 
   data(bytes: Uint8Array): void {
@@ -110,10 +110,13 @@ export class Exchange implements StreamListener {
     this.#upload?.drained();
   }
 
-  /** Acts on a wait that has gone on too long. */
+  /** Acts on a visitor who has left, and on a wait that has gone on too long. */
   sweep(now: number): void {
     const idleMs = now - this.#progressAt;
-    if (this.#phase === "asking") {
+    // Polled, because a listener on every request's signal costs the quick ones a tenth of their rate.
+    if (this.#options.request.signal.aborted) {
+      this.fail("cancelled");
+    } else if (this.#phase === "asking") {
       if (idleMs > this.#options.timeoutMs + AGENT_TIMEOUT_MARGIN_MS) this.fail("app_timeout");
     } else if (this.#isLingering) {
       if (idleMs > UPLOAD_LINGER_MS) this.#endLinger();

@@ -2,36 +2,35 @@ import {
   contentLength,
   endToEnd,
   type HeaderList,
+  headerValue,
   type RequestHead,
 } from "../../protocol/heads.ts";
-import { CALL_HEADER, type Visit } from "./calls.ts";
+import type { Visit } from "../hosts.ts";
 
 /** Cookies of the edge's own pages, which share their host with tunnels in path mode. */
 const EDGE_COOKIE = /^\s*__Host-tunnel/i;
 
-export function describeRequest(request: Request, visit: Visit): RequestHead {
-  // Cut, not parsed: the app gets the path as the edge received it.
-  const { url } = request;
-  const pathStart = url.indexOf("/", "https://".length);
-  const path = url.slice(pathStart + visit.prefix.length);
-
+export function describeRequest(request: Request, visit: Visit, address: string): RequestHead {
+  const { name, origin, prefix, path } = visit;
+  const { method } = request;
   const received: HeaderList = [...request.headers];
-  let headers = endToEnd(received).filter(([name]) => name !== CALL_HEADER && name !== "host");
+  let headers = endToEnd(received).filter(([header]) => header !== "host");
   headers = withOriginalEncodings(headers, request.cf?.clientAcceptEncoding);
-  if (visit.prefix) headers = headers.flatMap(withoutEdgeCookies);
+  if (prefix) headers = headers.flatMap(withoutEdgeCookies);
 
   const isWebSocket =
-    request.method === "GET" && request.headers.get("upgrade")?.toLowerCase() === "websocket";
+    method === "GET" && headerValue(received, "upgrade")?.toLowerCase() === "websocket";
+  const hasBody = !isWebSocket && request.body !== null && contentLength(headers) !== 0;
   return {
     kind: isWebSocket ? "websocket" : "http",
-    method: request.method,
-    origin: url.slice(0, pathStart),
-    name: visit.name,
-    prefix: visit.prefix,
-    path: path.startsWith("/") ? path : `/${path}`,
+    method,
+    origin,
+    name,
+    prefix,
+    path,
     headers,
-    hasBody: !isWebSocket && request.body !== null && contentLength(headers) !== 0,
-    address: visit.address,
+    hasBody,
+    address,
   };
 }
 

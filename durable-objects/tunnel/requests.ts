@@ -77,7 +77,7 @@ export class Requests {
   dispatch(): void {
     const { agents } = this.#options;
     for (const visitor of this.#queue.keys()) {
-      if (visitor.request.signal.aborted || !agents.areExpected) {
+      if (!agents.areExpected) {
         this.#refuse(visitor, "offline");
         continue;
       }

@@ -5,10 +5,12 @@ import { ABNORMAL, TUNNEL_OFFLINE } from "../../protocol/closing.ts";
 import { CLOSE, HEARTBEAT, type Hello, type Rules, SUBPROTOCOL } from "../../protocol/handshake.ts";
 import { Gate } from "../gate/gate.ts";
 import { refusal } from "../gate/refusal.ts";
+import { clientAddress, destinationOf, type HostEnv } from "../hosts.ts";
+import { soon } from "../soon.ts";
 import { Stored } from "../stored.ts";
 import { Agents } from "./agents.ts";
 import { readSockets } from "./attachments.ts";
-import { readCall, type Visit } from "./calls.ts";
+import { readAttachCall } from "./calls.ts";
 import type { Policy } from "./policy.ts";
 import { addVia, describeRequest } from "./request-head.ts";
 import { Requests } from "./requests.ts";
@@ -16,7 +18,7 @@ import { retire } from "./sockets.ts";
 import { StreamIds } from "./stream-ids.ts";
 import { VisitorSockets } from "./visitor-sockets.ts";
 
-const SWEEP_INTERVAL_MS = 1000;
+const SWEEP_INTERVAL_MS = 250;
 
 /**
  * One tunnel: its agents' sockets, its visitors, and the policy between them.
@@ -25,7 +27,7 @@ const SWEEP_INTERVAL_MS = 1000;
  * which enforces all deadlines and holds off hibernation. When there is none, it stops the timer
  * and writes what is worth knowing into the sockets' attachments.
  */
-export class Tunnel extends DurableObject<unknown> {
+export class Tunnel extends DurableObject<HostEnv> {
   readonly #policy: Stored<Policy | null>;
   readonly #agentRules: Stored<Rules>;
   readonly #gate: Gate;
@@ -36,7 +38,7 @@ export class Tunnel extends DurableObject<unknown> {
   #sweeper: ReturnType<typeof setInterval> | undefined;
   #settleIsDue = false;
 
-  constructor(state: DurableObjectState, env: unknown) {
+  constructor(state: DurableObjectState, env: HostEnv) {
     super(state, env);
     const { kv } = state.storage;
     const { agents, visitors, unknown } = readSockets(state);
@@ -67,8 +69,8 @@ export class Tunnel extends DurableObject<unknown> {
   }
 
   override fetch(request: Request): Response | Promise<Response> {
-    const call = readCall(request);
-    return call.kind === "visit" ? this.#visit(request, call) : this.#attach(call.hello);
+    const call = readAttachCall(request);
+    return call ? this.#attach(call.hello) : this.#visit(request);
   }
 
   override webSocketMessage(socket: WebSocket, message: ArrayBuffer | string): void {
@@ -115,11 +117,13 @@ export class Tunnel extends DurableObject<unknown> {
     };
   }
 
-  #visit(request: Request, visit: Visit): Response | Promise<Response> {
+  #visit(request: Request): Response | Promise<Response> {
     const policy = this.#policy.value;
-    if (!policy?.names.includes(visit.name)) return refusal(request, "unknown_tunnel");
+    const visit = destinationOf(request.url, this.env);
+    if (visit.to !== "tunnel" || !policy?.names.includes(visit.name))
+      return refusal(request, "unknown_tunnel");
 
-    const head = describeRequest(request, visit);
+    const head = describeRequest(request, visit, clientAddress(request, this.env));
     const rules = this.#agentRules.value;
     const denial = this.#gate.check(head, policy.id, rules);
     if (denial) return refusal(request, denial.code, denial.retryAfterSeconds);
@@ -150,7 +154,7 @@ export class Tunnel extends DurableObject<unknown> {
   #settleSoon(): void {
     if (this.#settleIsDue) return;
     this.#settleIsDue = true;
-    queueMicrotask(() => this.#settle());
+    soon(() => this.#settle());
   }
 
   #settle(): void {

@@ -1,7 +1,7 @@
 const FRESH_MS = 60_000;
 const MAX_ENTRIES = 20_000;
 
-type Lookup = (name: string) => Promise<string | undefined>;
+type Lookup = () => Promise<string | undefined>;
 
 /**
  * Remembers which tunnel has a name, for one isolate.
@@ -28,7 +28,7 @@ export class HostnameCache {
   }
 
   async load(name: string, lookup: Lookup): Promise<string | undefined> {
-    const tunnelId = await lookup(name);
+    const tunnelId = await lookup();
     this.#entries.delete(name);
     if (tunnelId) this.#entries.set(name, { tunnelId, checkedAt: Date.now() });
     const [oldest] = this.#entries.keys();

@@ -1,28 +1,25 @@
 import { refusal } from "../../durable-objects/gate/refusal.ts";
+import { destinationOf } from "../../durable-objects/hosts.ts";
 import { control } from "./api/control.ts";
 import { runCron } from "./cron.ts";
-import { clientAddress, type Env } from "./env.ts";
-import { destinationOf } from "./hosts.ts";
+import { type Env } from "./env.ts";
 import { serveVisitor } from "./visitors.ts";
 
 export { Tunnel } from "../../durable-objects/tunnel/tunnel.ts";
 
 export default {
   fetch(request, env, context) {
-    const url = new URL(request.url);
-    if (url.protocol === "http:" && !env.LOCAL_EDGE) {
-      return Response.redirect(request.url.replace("http:", "https:"), 308);
+    const { url } = request;
+    if (url.startsWith("http:") && !env.LOCAL_EDGE) {
+      return Response.redirect(url.replace("http:", "https:"), 308);
     }
 
     const destination = destinationOf(url, env);
     switch (destination.to) {
       case "control":
         return control.fetch(request, env, context);
-      case "tunnel": {
-        const { name, prefix } = destination;
-        const visit = { name, prefix, address: clientAddress(request, env) };
-        return serveVisitor(request, visit, env, context);
-      }
+      case "tunnel":
+        return serveVisitor(request, destination.name, env, context);
       case "nowhere":
         return refusal(request, "unknown_tunnel");
     }

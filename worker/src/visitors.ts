@@ -1,30 +1,32 @@
 import { findTunnelId } from "../../database/hostnames.ts";
 import { ERROR_HEADER, refusal } from "../../durable-objects/gate/refusal.ts";
-import { type Visit, withCall } from "../../durable-objects/tunnel/calls.ts";
 import { readyDatabase } from "./database.ts";
 import { type Env, tunnelObject } from "./env.ts";
 import { HostnameCache } from "./hostname-cache.ts";
 
 const hostnames = new HostnameCache();
 
+function isUnknownTunnel(response: Response): boolean {
+  return response.status === 404 && response.headers.get(ERROR_HEADER) === "unknown_tunnel";
+}
+
 /** Hands a visitor's request to its tunnel, and returns the response as it is. */
 export async function serveVisitor(
   request: Request,
-  visit: Visit,
+  name: string,
   env: Env,
   context: ExecutionContext,
 ): Promise<Response> {
-  const lookup = async (name: string): Promise<string | undefined> =>
+  const lookup = async (): Promise<string | undefined> =>
     findTunnelId(await readyDatabase(env), name);
-  const forward = (id: string): Promise<Response> =>
-    tunnelObject(env, id).fetch(withCall(request, { kind: "visit", ...visit }));
+  const forward = (id: string): Promise<Response> => tunnelObject(env, id).fetch(request);
 
   try {
-    const cachedId = hostnames.get(visit.name, lookup, (work) => context.waitUntil(work));
+    const cachedId = hostnames.get(name, lookup, (work) => context.waitUntil(work));
     const response = cachedId === undefined ? undefined : await forward(cachedId);
-    if (response && response.headers.get(ERROR_HEADER) !== "unknown_tunnel") return response;
+    if (response && !isUnknownTunnel(response)) return response;
 
-    const id = await hostnames.load(visit.name, lookup);
+    const id = await hostnames.load(name, lookup);
     if (id === cachedId || id === undefined) return response ?? refusal(request, "unknown_tunnel");
     // The name has moved, and the body went to the object that used to hold it.
     if (response && request.body) return refusal(request, "edge_unavailable");

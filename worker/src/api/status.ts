@@ -1,4 +1,5 @@
 import { Hono } from "hono";
+import { domainOf } from "../../../durable-objects/hosts.ts";
 import { version } from "../../../package.json";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { EdgeStatus } from "../../../protocol/api/status.ts";
@@ -6,7 +7,6 @@ import { SUBPROTOCOL } from "../../../protocol/handshake.ts";
 import { adminToken, NO_ADMIN_TOKEN } from "../auth/caller.ts";
 import { readyDatabase } from "../database.ts";
 import type { Env } from "../env.ts";
-import { domainOf } from "../hosts.ts";
 
 export const statusRoutes = new Hono<{ Bindings: Env }>()
   .get("/", async (c) => c.text(`${(await findProblem(c.env)) ?? "This is a Tunnel edge."}\n`))

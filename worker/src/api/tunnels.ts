@@ -1,13 +1,13 @@
 import { type Context, Hono } from "hono";
 import type { TunnelRecord } from "../../../database/tunnels.ts";
-import { withCall } from "../../../durable-objects/tunnel/calls.ts";
+import { domainOf, labelUnder, publicUrl } from "../../../durable-objects/hosts.ts";
+import { attachCall } from "../../../durable-objects/tunnel/calls.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { ClaimRequest, type Tunnel, type TunnelStatus } from "../../../protocol/api/tunnels.ts";
 import { Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
 import { nameProblem } from "../../../protocol/names.ts";
 import { authenticate, type Authenticated } from "../auth/caller.ts";
 import { type Env, tunnelObject } from "../env.ts";
-import { domainOf, labelUnder, publicUrl } from "../hosts.ts";
 import { claimTunnel } from "../tunnels/claim.ts";
 import { syncTunnel } from "../tunnels/policy-push.ts";
 import { parseJson } from "./input.ts";
@@ -38,7 +38,7 @@ export const tunnelRoutes = new Hono<Authenticated>()
     const hello = parseJson(Hello, HELLO_HEADER, () => decodeURIComponent(header));
 
     const tunnel = await ownTunnel(c, c.req.param("id"));
-    return tunnelObject(c.env, tunnel.id).fetch(withCall(c.req.raw, { kind: "attach", hello }));
+    return tunnelObject(c.env, tunnel.id).fetch(attachCall({ hello }));
   });
 
 async function ownTunnel(c: Context<Authenticated>, id: string): Promise<TunnelRecord> {
