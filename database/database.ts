@@ -1,13 +1,26 @@
+import { gt, type SQL, sql } from "drizzle-orm";
+import type { BatchItem } from "drizzle-orm/batch";
 import { drizzle, type DrizzleD1Database } from "drizzle-orm/d1";
+import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 
 export type Database = DrizzleD1Database;
+
+export type Statement = BatchItem<"sqlite">;
+
+/** Not a valid JSON path, so SQLite raises an error that quotes it. */
+const UNMET = "condition_not_met";
 
 export const openDatabase = (binding: D1Database): Database => drizzle(binding);
 
 /** Whether a write lost to a unique index, which is how races for a name are decided. */
 export function isUniqueViolation(error: unknown): boolean {
+  return mentions(error, "UNIQUE constraint failed");
+}
+
+/** Drizzle wraps D1's error in one that quotes the parameters, so only the innermost is believed. */
+function mentions(error: unknown, text: string): boolean {
   if (!(error instanceof Error)) return false;
-  return error.message.includes("UNIQUE constraint failed") || isUniqueViolation(error.cause);
+  return error.cause instanceof Error ? mentions(error.cause, text) : error.message.includes(text);
 }
 
 /** A prefix that tells the kind, and 80 random bits. */
@@ -18,4 +31,33 @@ export function newId(prefix: string): string {
 
 export function toHex(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+/** For a list in ascending order of `column`: the rows after the cursor. */
+export function after(column: SQLiteColumn, cursor: string | undefined): SQL | undefined {
+  return cursor === undefined ? undefined : gt(column, cursor);
+}
+
+/** `column IN (values)` with one bound parameter, since D1 allows only 100 in a query. */
+export function among(column: SQLiteColumn, values: string[]): SQL {
+  return sql`${column} IN (SELECT value FROM json_each(${JSON.stringify(values)}))`;
+}
+
+/**
+ * A statement that fails, and so undoes its whole batch, unless `condition` holds. D1 has no
+ * transactions to read in, so this is how a rule that no unique index can state survives a race.
+ */
+export function insist(db: Database, condition: SQL): Statement {
+  const check = sql`json_extract('{}', CASE WHEN ${condition} THEN '$' ELSE ${UNMET} END)`;
+  return db.select({ check }).from(sql`(SELECT 1)`);
+}
+
+/** Gives false in place of the result when an `insist` in the batch did not hold. */
+export async function unlessRefused<Result>(batch: Promise<Result>): Promise<Result | false> {
+  try {
+    return await batch;
+  } catch (error) {
+    if (mentions(error, UNMET)) return false;
+    throw error;
+  }
 }

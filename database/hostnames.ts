@@ -1,6 +1,9 @@
-import { and, eq, inArray, or, sql } from "drizzle-orm";
-import type { Database } from "./database.ts";
-import { hostnames, tunnels } from "./schema.ts";
+import { and, eq, inArray, not, or, type SQL, sql } from "drizzle-orm";
+import { cutPage, type Page, type PageQuery } from "../protocol/api/fields.ts";
+import { MAX_HOSTNAMES } from "../protocol/limits.ts";
+import { after, among, type Database, insist, type Statement } from "./database.ts";
+import { changePolicies } from "./policies.ts";
+import { domains, hostnames, tunnels } from "./schema.ts";
 
 export interface Holder {
   name: string;
@@ -8,6 +11,8 @@ export interface Holder {
   ownerId: string;
   /** False when the name is the tunnel's own. */
   isAlias: boolean;
+  reserved: boolean;
+  lastUsedAt: number;
 }
 
 export async function findTunnelId(db: Database, name: string): Promise<string | undefined> {
@@ -15,45 +20,91 @@ export async function findTunnelId(db: Database, name: string): Promise<string |
   return row?.tunnelId;
 }
 
-export function findHolders(db: Database, names: string[]): Promise<Holder[]> {
+function selectHolders(db: Database, which: SQL | undefined, limit: number): Promise<Holder[]> {
   return db
     .select({
       name: hostnames.name,
       tunnelId: tunnels.id,
       ownerId: tunnels.ownerId,
       isAlias: sql`${hostnames.name} <> ${tunnels.name}`.mapWith(Boolean),
+      reserved: hostnames.reserved,
+      lastUsedAt: tunnels.lastUsedAt,
     })
     .from(hostnames)
     .innerJoin(tunnels, eq(tunnels.id, hostnames.tunnelId))
-    .where(inArray(hostnames.name, names));
+    .where(which)
+    .orderBy(hostnames.name)
+    .limit(limit);
+}
+
+export function findHolders(db: Database, names: string[]): Promise<Holder[]> {
+  return selectHolders(db, inArray(hostnames.name, names), names.length);
+}
+
+export async function listSubdomains(
+  db: Database,
+  ownerId: string,
+  page: PageQuery,
+): Promise<Page<Holder>> {
+  const isCustomDomain = sql`instr(${hostnames.name}, '.')`;
+  const which = and(
+    eq(tunnels.ownerId, ownerId),
+    not(isCustomDomain),
+    after(hostnames.name, page.cursor),
+  );
+  return cutPage(await selectHolders(db, which, page.limit + 1), page.limit, ({ name }) => name);
 }
 
 export interface Assignment {
   tunnelId: string;
-  /** Given when the tunnel does not exist yet. */
-  create: { ownerId: string; name: string } | undefined;
+  /** What must happen first, such as the tunnel's creation. */
+  before: Statement[];
   names: string[];
   /** The aliases among `names` that move here from other tunnels. */
   moved: Holder[];
 }
 
 /** All or nothing: throws a unique violation if someone else got one of the names first. */
-export async function assignHostnames(db: Database, assignment: Assignment): Promise<void> {
-  const { tunnelId, create, names, moved } = assignment;
-  const now = Date.now();
-  const changed = [tunnelId, ...moved.map((holder) => holder.tunnelId)];
+export function assignHostnames(
+  db: Database,
+  { tunnelId, before, names, moved }: Assignment,
+): Promise<string[]> {
   const stillHeld = moved.map((holder) =>
     and(eq(hostnames.name, holder.name), eq(hostnames.tunnelId, holder.tunnelId)),
   );
-  await db.batch([
-    db
-      .update(tunnels)
-      .set({ policyVersion: sql`${tunnels.policyVersion} + 1` })
-      .where(inArray(tunnels.id, changed)),
-    ...(create
-      ? [db.insert(tunnels).values({ id: tunnelId, ...create, createdAt: now, lastUsedAt: now })]
-      : []),
-    ...(moved.length > 0 ? [db.delete(hostnames).where(or(...stillHeld))] : []),
-    db.insert(hostnames).values(names.map((name) => ({ name, tunnelId }))),
+  const wasReserved = (name: string): boolean =>
+    moved.some((holder) => holder.name === name && holder.reserved);
+  const count = sql`(SELECT count(*) FROM ${hostnames} WHERE ${hostnames.tunnelId} = ${tunnelId})`;
+  return changePolicies(
+    db,
+    among(tunnels.id, [tunnelId, ...moved.map((holder) => holder.tunnelId)]),
+    [
+      ...before,
+      ...(moved.length > 0 ? [db.delete(hostnames).where(or(...stillHeld))] : []),
+      db
+        .insert(hostnames)
+        .values(names.map((name) => ({ name, tunnelId, reserved: wasReserved(name) }))),
+      insist(db, sql`${count} <= ${MAX_HOSTNAMES}`),
+      // A name given to a tunnel that was deleted a moment ago would be held for ever.
+      insist(
+        db,
+        sql`EXISTS (SELECT 1 FROM ${tunnels} WHERE id = ${tunnelId} AND deleted_at IS NULL)`,
+      ),
+    ],
+  );
+}
+
+export async function reserveHostname(db: Database, tunnelId: string, name: string): Promise<void> {
+  await db
+    .update(hostnames)
+    .set({ reserved: true })
+    .where(and(eq(hostnames.name, name), eq(hostnames.tunnelId, tunnelId)));
+}
+
+/** Takes an alias or a custom domain from a tunnel, and any request for it. */
+export function removeHostname(db: Database, tunnelId: string, name: string): Promise<string[]> {
+  return changePolicies(db, eq(tunnels.id, tunnelId), [
+    db.delete(hostnames).where(and(eq(hostnames.name, name), eq(hostnames.tunnelId, tunnelId))),
+    db.delete(domains).where(and(eq(domains.hostname, name), eq(domains.tunnelId, tunnelId))),
   ]);
 }

@@ -1,5 +1,9 @@
 import tunnels from "../migrations/0000_tunnels.sql";
+import seed from "../migrations/0001_seed.sql";
 import type { Migration } from "./migrate.ts";
 
 /** Every file in migrations/, in order. A Worker cannot list a folder; a test checks this list. */
-export const MIGRATIONS: Migration[] = [{ name: "0000_tunnels.sql", sql: tunnels }];
+export const MIGRATIONS: Migration[] = [
+  { name: "0000_tunnels.sql", sql: tunnels },
+  { name: "0001_seed.sql", sql: seed },
+];

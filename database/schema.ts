@@ -1,45 +1,182 @@
-import { index, integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import { sql } from "drizzle-orm";
+import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import type { Scope } from "../protocol/api/scopes.ts";
+import type { Region } from "../protocol/api/status.ts";
+import type { TeamRole } from "../protocol/api/teams.ts";
+import type { Rules } from "../protocol/handshake.ts";
 
-// Times are milliseconds since the epoch.
+// Times are milliseconds since the epoch. A `hash` is a secret's SHA-256, in hex: secrets are
+// random, so a slow hash would add nothing.
+
+const CASCADE = { onDelete: "cascade" } as const;
 
 export const users = sqliteTable("users", {
   id: text("id").primaryKey(),
   name: text("name").notNull().unique(),
+  email: text("email"),
+  role: text("role").$type<"admin" | "member">().notNull(),
+  plan: text("plan"),
+  createdAt: integer("created_at").notNull(),
+  disabledAt: integer("disabled_at"),
+});
+
+export const teams = sqliteTable("teams", {
+  id: text("id").primaryKey(),
+  slug: text("slug").notNull().unique(),
+  plan: text("plan"),
   createdAt: integer("created_at").notNull(),
 });
 
-export const tokens = sqliteTable("tokens", {
-  id: text("id").primaryKey(),
-  userId: text("user_id")
-    .notNull()
-    .references(() => users.id, { onDelete: "cascade" }),
-  /** SHA-256, in hex. Tokens are random, so a slow hash would add nothing. */
-  hash: text("hash").notNull().unique(),
-  createdAt: integer("created_at").notNull(),
-});
+export const members = sqliteTable(
+  "members",
+  {
+    teamId: text("team_id")
+      .notNull()
+      .references(() => teams.id, CASCADE),
+    userId: text("user_id")
+      .notNull()
+      .references(() => users.id, CASCADE),
+    role: text("role").$type<TeamRole>().notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.teamId, table.userId] }),
+    index("members_user").on(table.userId),
+  ],
+);
 
-export const tunnels = sqliteTable("tunnels", {
-  id: text("id").primaryKey(),
-  ownerId: text("owner_id").notNull(),
-  /** The hostname that the tunnel was created for. Its other hostnames are aliases. */
-  name: text("name").notNull(),
-  createdAt: integer("created_at").notNull(),
-  lastUsedAt: integer("last_used_at").notNull(),
-  /** Set until the tunnel's object has erased itself; then the row goes. */
-  deletedAt: integer("deleted_at"),
-  /** Raised in the batch that changes the policy. A push is pending while it is ahead. */
-  policyVersion: integer("policy_version").notNull().default(1),
-  pushedVersion: integer("pushed_version").notNull().default(0),
-});
+export const tunnels = sqliteTable(
+  "tunnels",
+  {
+    id: text("id").primaryKey(),
+    /** A user's id, a team's, or `anon_` and a keyed digest of an address. */
+    ownerId: text("owner_id").notNull(),
+    createdBy: text("created_by"),
+    /** The hostname that the tunnel was created for. Its other hostnames are aliases. */
+    name: text("name").notNull(),
+    protocol: text("protocol").notNull().default("http"),
+    description: text("description").notNull().default(""),
+    port: integer("port"),
+    enabled: integer("enabled", { mode: "boolean" }).notNull().default(true),
+    region: text("region").$type<Region>(),
+    rules: text("rules", { mode: "json" }).$type<Rules>().notNull().default({}),
+    generation: integer("generation").notNull().default(0),
+    createdAt: integer("created_at").notNull(),
+    lastUsedAt: integer("last_used_at").notNull(),
+    expiresAt: integer("expires_at"),
+    /** Set until the tunnel's object has erased itself; then the row goes. */
+    deletedAt: integer("deleted_at"),
+    /** Raised in the batch that changes the policy. A push is pending while it is ahead. */
+    policyVersion: integer("policy_version").notNull().default(1),
+    pushedVersion: integer("pushed_version").notNull().default(0),
+  },
+  (table) => [
+    index("tunnels_owner").on(table.ownerId, table.name),
+    // The next three keep the cron from reading every tunnel.
+    index("tunnels_last_used").on(table.lastUsedAt),
+    index("tunnels_expiring")
+      .on(table.expiresAt)
+      .where(sql`expires_at IS NOT NULL`),
+    index("tunnels_pending")
+      .on(table.id)
+      .where(sql`pushed_version < policy_version`),
+  ],
+);
 
 export const hostnames = sqliteTable(
   "hostnames",
   {
-    /** A label, without the edge's domain, so that names outlive a change of domain. */
+    /** A whole custom domain, or else a label, so that names outlive a change of the edge's domain. */
     name: text("name").primaryKey(),
     tunnelId: text("tunnel_id")
       .notNull()
-      .references(() => tunnels.id, { onDelete: "cascade" }),
+      .references(() => tunnels.id, CASCADE),
+    reserved: integer("reserved", { mode: "boolean" }).notNull().default(false),
   },
   (table) => [index("hostnames_tunnel").on(table.tunnelId)],
 );
+
+/** Requests for custom domains. One is approved when `hostnames` gives its tunnel that name. */
+export const domains = sqliteTable("domains", {
+  id: text("id").primaryKey(),
+  hostname: text("hostname").notNull(),
+  tunnelId: text("tunnel_id")
+    .notNull()
+    .references(() => tunnels.id, CASCADE),
+  createdAt: integer("created_at").notNull(),
+});
+
+export const tokens = sqliteTable(
+  "tokens",
+  {
+    id: text("id").primaryKey(),
+    hash: text("hash").notNull().unique(),
+    /** Null for a token that belongs to its tunnel alone. */
+    userId: text("user_id").references(() => users.id, CASCADE),
+    tunnelId: text("tunnel_id").references(() => tunnels.id, CASCADE),
+    label: text("label").notNull(),
+    scopes: text("scopes", { mode: "json" }).$type<Scope[]>().notNull(),
+    createdAt: integer("created_at").notNull(),
+    expiresAt: integer("expires_at"),
+    lastUsedAt: integer("last_used_at"),
+  },
+  (table) => [index("tokens_user").on(table.userId)],
+);
+
+/** Which tokens have attached to which tunnels, and so which objects must hear of a revocation. */
+export const credentials = sqliteTable(
+  "credentials",
+  {
+    tunnelId: text("tunnel_id")
+      .notNull()
+      .references(() => tunnels.id, CASCADE),
+    hash: text("hash").notNull(),
+    userId: text("user_id"),
+  },
+  (table) => [primaryKey({ columns: [table.tunnelId, table.hash] })],
+);
+
+/** What using a code gives. */
+export interface CodeGrant {
+  scopes: Scope[];
+  tokenExpiresAt: number | null;
+  /** Of an invitation: the account to make. */
+  account?: { email: string | null; role: "admin" | "member"; teamRole: TeamRole };
+}
+
+export const codes = sqliteTable("codes", {
+  id: text("id").primaryKey(),
+  kind: text("kind").$type<"invitation" | "enrolment">().notNull(),
+  hash: text("hash").notNull().unique(),
+  label: text("label").notNull(),
+  grant: text("grant", { mode: "json" }).$type<CodeGrant>().notNull(),
+  /** Whom an enrolment code signs in. */
+  userId: text("user_id").references(() => users.id, CASCADE),
+  /** The team that an invitation joins. */
+  teamId: text("team_id").references(() => teams.id, CASCADE),
+  // A code goes with the user and the token that made it.
+  createdBy: text("created_by")
+    .notNull()
+    .references(() => users.id, CASCADE),
+  createdWith: text("created_with").references(() => tokens.id, CASCADE),
+  createdAt: integer("created_at").notNull(),
+  expiresAt: integer("expires_at").notNull(),
+});
+
+/** The row `operator` holds what differs from the default settings. Others hold the edge's keys. */
+export const settings = sqliteTable("settings", {
+  key: text("key").primaryKey(),
+  value: text("value").notNull(),
+});
+
+export const audit = sqliteTable("audit", {
+  id: integer("id").primaryKey(),
+  time: integer("time").notNull(),
+  // Not references: the log outlives what it speaks of.
+  actorId: text("actor_id"),
+  actor: text("actor"),
+  /** The user or team whose business it was. */
+  ownerId: text("owner_id"),
+  address: text("address").notNull(),
+  action: text("action").notNull(),
+  detail: text("detail", { mode: "json" }).$type<Record<string, unknown>>().notNull(),
+});

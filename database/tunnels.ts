@@ -1,72 +1,176 @@
-import { and, eq, isNotNull, isNull, lt, notExists, sql } from "drizzle-orm";
-import type { Database } from "./database.ts";
-import { hostnames, tunnels } from "./schema.ts";
+import {
+  and,
+  eq,
+  gt,
+  inArray,
+  isNotNull,
+  isNull,
+  lt,
+  lte,
+  not,
+  or,
+  type SQL,
+  sql,
+} from "drizzle-orm";
+import { cutPage, type Page, type PageQuery } from "../protocol/api/fields.ts";
+import type { TunnelChanges } from "../protocol/api/tunnels.ts";
+import { after, among, type Database, type Statement } from "./database.ts";
+import { changePolicies, NEXT_VERSION } from "./policies.ts";
+import { domains, hostnames, teams, tokens, tunnels, users } from "./schema.ts";
+
+export type NewTunnel = Omit<typeof tunnels.$inferInsert, "createdAt" | "lastUsedAt">;
 
 export type TunnelRecord = typeof tunnels.$inferSelect & {
-  /** Every hostname of the tunnel, its own first. */
-  names: string[];
+  owner: string;
+  /** The tunnel's own name comes first. */
+  hostnames: { name: string; reserved: boolean }[];
 };
 
-export async function findTunnel(db: Database, id: string): Promise<TunnelRecord | undefined> {
+export const IS_LIVE = isNull(tunnels.deletedAt);
+export const IS_ANONYMOUS = sql`${tunnels.ownerId} GLOB 'anon_*'`;
+
+async function selectTunnels(
+  db: Database,
+  which: SQL | undefined,
+  limit: number,
+): Promise<TunnelRecord[]> {
+  const names = sql`(SELECT json_group_object(h.name, h.reserved) FROM ${hostnames} h WHERE h.tunnel_id = ${tunnels.id})`;
   const rows = await db
-    .select({ tunnel: tunnels, name: hostnames.name })
+    .select({
+      tunnel: tunnels,
+      owner: sql<string>`coalesce('team:' || ${teams.slug}, 'user:' || ${users.name}, 'anonymous')`,
+      names: names.mapWith((json: string): Record<string, number> => JSON.parse(json)),
+    })
     .from(tunnels)
-    .leftJoin(hostnames, eq(hostnames.tunnelId, tunnels.id))
-    .where(eq(tunnels.id, id))
-    .orderBy(sql`${hostnames.name} <> ${tunnels.name}`, hostnames.name);
-  const tunnel = rows[0]?.tunnel;
-  return tunnel && { ...tunnel, names: rows.flatMap(({ name }) => name ?? []) };
+    .leftJoin(users, eq(users.id, tunnels.ownerId))
+    .leftJoin(teams, eq(teams.id, tunnels.ownerId))
+    .where(and(IS_LIVE, which))
+    .orderBy(tunnels.name)
+    .limit(limit);
+  return rows.map(({ tunnel, owner, names: reservedByName }) => ({
+    ...tunnel,
+    owner,
+    hostnames: [...new Set([tunnel.name, ...Object.keys(reservedByName).toSorted()])].map(
+      (name) => ({
+        name,
+        reserved: reservedByName[name] === 1,
+      }),
+    ),
+  }));
 }
 
-export async function recordUse(db: Database, id: string, at: number): Promise<void> {
+/** By id, or by any of its names. Only ids have underscores. */
+export async function findTunnel(
+  db: Database,
+  reference: string,
+): Promise<TunnelRecord | undefined> {
+  const named = db
+    .select({ id: hostnames.tunnelId })
+    .from(hostnames)
+    .where(eq(hostnames.name, reference));
+  const which = reference.includes("_") ? eq(tunnels.id, reference) : inArray(tunnels.id, named);
+  return (await selectTunnels(db, which, 1))[0];
+}
+
+/** With no owner, everyone's. */
+export async function listTunnels(
+  db: Database,
+  ownerId: string | undefined,
+  page: PageQuery,
+): Promise<Page<TunnelRecord>> {
+  const which = and(ownedBy(ownerId), after(tunnels.name, page.cursor));
+  return cutPage(await selectTunnels(db, which, page.limit + 1), page.limit, ({ name }) => name);
+}
+
+export function ownedBy(ownerId: string | undefined): SQL | undefined {
+  return ownerId === undefined ? undefined : eq(tunnels.ownerId, ownerId);
+}
+
+/** A condition for `insist`: fewer than `limit` live tunnels match. */
+export function fewerTunnelsThan(limit: number, which: SQL | undefined): SQL {
+  return sql`(SELECT count(*) FROM ${tunnels} WHERE ${and(IS_LIVE, which)}) < ${limit}`;
+}
+
+export function insertTunnel(db: Database, tunnel: NewTunnel): Statement {
+  const now = Date.now();
+  return db.insert(tunnels).values({ ...tunnel, createdAt: now, lastUsedAt: now });
+}
+
+export async function updateTunnel(
+  db: Database,
+  id: string,
+  changes: TunnelChanges,
+): Promise<void> {
   await db
     .update(tunnels)
-    .set({ lastUsedAt: at })
-    .where(and(eq(tunnels.id, id), lt(tunnels.lastUsedAt, at)));
+    .set({ ...changes, ...NEXT_VERSION })
+    .where(eq(tunnels.id, id));
 }
 
-export function findUnusedSince(
+export async function closeTunnel(db: Database, id: string): Promise<void> {
+  const generation = sql`${tunnels.generation} + 1`;
+  await db
+    .update(tunnels)
+    .set({ generation, ...NEXT_VERSION })
+    .where(eq(tunnels.id, id));
+}
+
+/** Frees the names at once. The records stay until their objects have heard of it. */
+export function deletionOf(db: Database, which: SQL | undefined): Statement[] {
+  const deleted = db
+    .select({ id: tunnels.id })
+    .from(tunnels)
+    .where(and(sql`pushed_version < policy_version`, not(IS_LIVE)));
+  return [
+    db.update(tunnels).set({ deletedAt: Date.now() }).where(which),
+    db.delete(hostnames).where(inArray(hostnames.tunnelId, deleted)),
+    db.delete(domains).where(inArray(domains.tunnelId, deleted)),
+    db.delete(tokens).where(inArray(tokens.tunnelId, deleted)),
+  ];
+}
+
+export function deleteTunnel(db: Database, id: string): Promise<string[]> {
+  return changePolicies(db, eq(tunnels.id, id), deletionOf(db, eq(tunnels.id, id)));
+}
+
+/** Only ever moves a tunnel's time of last use forward. */
+export async function recordUses(db: Database, times: Record<string, number>): Promise<void> {
+  const time = sql`json_extract(${JSON.stringify(times)}, '$.' || ${tunnels.id})`;
+  await db
+    .update(tunnels)
+    .set({ lastUsedAt: sql`max(${tunnels.lastUsedAt}, ${time})` })
+    .where(among(tunnels.id, Object.keys(times)));
+}
+
+function isUnusedSince(since: number): SQL | undefined {
+  const isReserved = sql`EXISTS (SELECT 1 FROM ${hostnames} h WHERE h.tunnel_id = ${tunnels}.id AND h.reserved)`;
+  return and(IS_LIVE, lt(tunnels.lastUsedAt, since), isNull(tunnels.expiresAt), not(isReserved));
+}
+
+export async function findUnusedSince(
   db: Database,
   since: number,
   limit: number,
-): Promise<{ id: string }[]> {
-  return db
+): Promise<string[]> {
+  const rows = await db
     .select({ id: tunnels.id })
     .from(tunnels)
-    .where(and(lt(tunnels.lastUsedAt, since), isNull(tunnels.deletedAt)))
+    .where(isUnusedSince(since))
     .limit(limit);
+  return rows.map(({ id }) => id);
 }
 
-/** Frees the tunnel's names, unless it has been used since. The object learns of it by a push. */
-export async function expireTunnel(db: Database, id: string, unusedSince: number): Promise<void> {
-  const live = db
-    .select({ id: tunnels.id })
-    .from(tunnels)
-    .where(and(eq(tunnels.id, id), isNull(tunnels.deletedAt)));
-  await db.batch([
-    db
-      .update(tunnels)
-      .set({ deletedAt: Date.now(), policyVersion: sql`${tunnels.policyVersion} + 1` })
-      .where(and(eq(tunnels.id, id), lt(tunnels.lastUsedAt, unusedSince))),
-    db.delete(hostnames).where(and(eq(hostnames.tunnelId, id), notExists(live))),
-  ]);
+/** Deletes the tunnels whose time is up, and those of `unused` that still are so. */
+export function deleteExpired(
+  db: Database,
+  now: number,
+  unused: { ids: string[]; since: number },
+): Promise<string[]> {
+  const which = or(
+    and(IS_LIVE, isNotNull(tunnels.expiresAt), lte(tunnels.expiresAt, now)),
+    and(among(tunnels.id, unused.ids), isUnusedSince(unused.since)),
+  );
+  return changePolicies(db, which, deletionOf(db, which));
 }
 
-export function findPendingPushes(db: Database, limit: number): Promise<{ id: string }[]> {
-  return db
-    .select({ id: tunnels.id })
-    .from(tunnels)
-    .where(lt(tunnels.pushedVersion, tunnels.policyVersion))
-    .limit(limit);
-}
-
-export async function recordPush(db: Database, id: string, version: number): Promise<void> {
-  await db
-    .update(tunnels)
-    .set({ pushedVersion: version })
-    .where(and(eq(tunnels.id, id), lt(tunnels.pushedVersion, version)));
-}
-
-export async function removeDeleted(db: Database, id: string): Promise<void> {
-  await db.delete(tunnels).where(and(eq(tunnels.id, id), isNotNull(tunnels.deletedAt)));
-}
+export const createdAfter = (time: number): SQL => gt(tunnels.createdAt, time);

@@ -4,7 +4,7 @@ import { isLabel } from "../protocol/names.ts";
 export interface HostEnv {
   /** Tunnels are served at `<name>.<DOMAIN>`. Without it, under `/t/<name>/`. */
   DOMAIN?: string;
-  /** Set by `tunnel serve`: there is no Cloudflare in front to add TLS or vouch for addresses. */
+  /** When a local edge started. It has no Cloudflare in front to add TLS or vouch for addresses. */
   LOCAL_EDGE?: string;
   /** Makes a local edge believe `CF-Connecting-IP`, so that tests can play several visitors. */
   TRUST_CLIENT_ADDRESS?: string;
@@ -43,7 +43,7 @@ export function destinationOf(url: string, env: HostEnv): Destination {
   if (host === `tunnel.${domain}` || (env.LOCAL_EDGE && LOOPBACK_HOSTS.has(host))) {
     return { to: "control" };
   }
-  const name = labelUnder(domain, host);
+  const name = labelUnder(domain, host) ?? (isCustomDomain(domain, host) ? host : undefined);
   return name ? { to: "tunnel", name, origin, prefix: "", path } : { to: "nowhere" };
 }
 
@@ -62,11 +62,20 @@ export function labelUnder(domain: string, host: string): string | undefined {
   return host.endsWith(`.${domain}`) && isLabel(label) ? label : undefined;
 }
 
+/** A hostname outside the edge's domain that could be pointed at the edge. */
+export function isCustomDomain(domain: string, host: string): boolean {
+  const labels = host.split(".");
+  const isSpecial = /(^|\.)(invalid|localhost|workers\.dev|\d+)$/.test(host);
+  const isUnderDomain = host === domain || host.endsWith(`.${domain}`);
+  return labels.length > 1 && labels.every(isLabel) && !isSpecial && !isUnderDomain;
+}
+
 /** Where visitors find a name. `control` is any URL by which the API was reached. */
 export function publicUrl(name: string, control: URL, env: HostEnv): string {
   const domain = domainOf(env);
   if (!domain) return `${control.origin}/t/${name}`;
-  return `${control.protocol}//${name}.${domain}${control.port && `:${control.port}`}`;
+  const host = name.includes(".") ? name : `${name}.${domain}`;
+  return `${control.protocol}//${host}${control.port && `:${control.port}`}`;
 }
 
 export function clientAddress(request: Request, env: HostEnv): string {

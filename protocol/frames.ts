@@ -103,6 +103,7 @@ function encodePayload(frame: Exclude<Frame, { type: "data" }>): Uint8Array {
   }
 }
 
+export const isData = (frame: EncodedFrame): boolean => frame.code === TYPE_CODES.data;
 export const frameSize = (frame: EncodedFrame): number => HEADER_BYTES + frame.length;
 
 export function packMessage(frames: readonly EncodedFrame[]): Uint8Array {

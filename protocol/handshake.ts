@@ -34,6 +34,8 @@ export const Hello = z.object({
   /** The offset received so far. Absent until the agent has seen this session's `ready`. */
   received: z.int().nonnegative().optional(),
   version: z.string().max(64),
+  /** The tunnel's, when the agent claimed it. A `close` since then keeps the agent away. */
+  generation: z.int().nonnegative().optional(),
   /** Share the tunnel with other agents that say the same. */
   pool: z.boolean(),
   /** Take the tunnel even from a live agent. */
@@ -61,4 +63,13 @@ export const CLOSE = {
   dropped: 4002,
 } as const;
 
-export type Dismissal = "replaced" | "deleted";
+/** Why the edge sends an agent away for good. */
+export const DISMISSALS = {
+  replaced: "Another agent replaced this one on the tunnel.",
+  deleted: "The tunnel was deleted.",
+  closed: "The tunnel was closed.",
+  disabled: "The tunnel is disabled.",
+  revoked: "The agent's token was revoked, or may no longer use this tunnel.",
+  expired: "The agent's token has expired.",
+} as const;
+export type Dismissal = keyof typeof DISMISSALS;

@@ -5,7 +5,7 @@ export const MIN_LINK_WINDOW_BYTES = 128 * KiB;
 export const MAX_LINK_WINDOW_BYTES = 6 * MiB;
 const FIRST_LINK_WINDOW_BYTES = 256 * KiB;
 /** How long a small response may have to wait behind bulk data that is already on its way. */
-const TARGET_QUEUE_MS = 40;
+const TARGET_QUEUE_MS = 30;
 
 /**
  * How many bytes may be unacknowledged on the connection.

@@ -1,6 +1,6 @@
 import { INITIAL_CREDIT } from "./credit.ts";
 import { ProtocolError, type ResetReason } from "./errors.ts";
-import { type EncodedFrame, encodeFrame, frameSize, type LinkFrame } from "./frames.ts";
+import { type EncodedFrame, encodeFrame, frameSize, isData, type LinkFrame } from "./frames.ts";
 import type { RequestHead } from "./heads.ts";
 import { KiB, MAX_HEAD_BYTES, MiB } from "./limits.ts";
 import { Link, type LinkOffsets, type Transport } from "./link.ts";
@@ -21,6 +21,8 @@ export interface SessionOptions {
   onOpen?: (stream: Stream, head: RequestHead) => void;
   onLinkFrame: (frame: LinkFrame) => void;
   offsets?: LinkOffsets;
+  /** Counts the bytes of data frames: `bytesIn` towards the app, `bytesOut` from it. The edge's side. */
+  meter?: { bytesIn: number; bytesOut: number };
 }
 
 /** The streams between the edge and one agent. It does no I/O, and outlives its connections. */
@@ -91,7 +93,9 @@ export class Session {
 
   /** Throws `ProtocolError` when the peer breaks the rules; the caller then ends the session. */
   receive(message: Uint8Array): void {
+    const { meter } = this.#options;
     for (const frame of this.link.receive(message)) {
+      if (meter && frame.type === "data") meter.bytesOut += frame.bytes.length;
       if (!("stream" in frame)) this.#options.onLinkFrame(frame);
       else if (frame.type === "open") this.#accept(frame.stream, frame.head);
       // Frames may cross a reset on their way, so those for unknown streams are dropped.
@@ -166,6 +170,7 @@ export class Session {
     this.#waiting.delete(stream);
     served.add(stream);
     const frame = stream.takeFrame(maxBytes);
+    if (frame && isData(frame) && this.#options.meter) this.#options.meter.bytesIn += frame.length;
     if (stream.canSend) this.#waiting.add(stream);
     return frame;
   }

@@ -65,8 +65,12 @@ describe("starting", () => {
     await using cli = new Cli(["3000", "--json"], { home: home.path });
     expect((await cli.next("online")).url).toContain(`:${edge.port}`);
 
-    const other = await runCli(["3000", "--server", "http://localhost:1"], { home: home.path });
-    expect(other.stderr).toContain("no saved token for http://localhost:1");
+    await using other = await listen(appServer(() => {}));
+    await using _misdirected = new Cli(["3000", "--server", `http://localhost:${other.port}`], {
+      home: home.path,
+    });
+    const [request] = await once(other.server, "request");
+    expect(request.headers.authorization).toBeUndefined();
   });
 
   test("a broken config is named by line, without its contents", async () => {

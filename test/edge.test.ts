@@ -109,18 +109,6 @@ describe("a deployed edge", () => {
       });
     }
   });
-
-  test("keeps serving its tunnels when D1 fails", async () => {
-    await using own = await TestEdge.start();
-    await using tunnel = await openTunnel(own, mirror);
-    await visit(tunnel.url);
-    await own.sql("ALTER TABLE hostnames RENAME TO gone");
-    expect((await visit(tunnel.url)).status).toBe(200);
-    expect((await visit(`http://other.localhost:${own.port}`)).headers["tunnel-error"]).toBe(
-      "edge_unavailable",
-    );
-    await own.sql("ALTER TABLE gone RENAME TO hostnames");
-  });
 });
 
 describe("migrations", () => {

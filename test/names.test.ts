@@ -12,7 +12,7 @@ import { addUser } from "./harness/users.ts";
 import { refusedSocket, visit } from "./harness/visitor.ts";
 
 const edge = await edgeForFile();
-const stranger = await addUser(edge, "stranger");
+const { token: stranger } = await addUser(edge, "stranger");
 const says = (text) => (_request, response) => void response.end(text);
 const claim = (body, token?: string) => edge.api("POST", "/api/tunnels/claim", body, { token });
 const named = (name, ...more) => ({ args: ["--subdomain", name, ...more] });
@@ -137,7 +137,7 @@ describe("a second agent of the same owner", () => {
 
 describe("the cron", async () => {
   const own = await edgeForFile();
-  const other = await addUser(own, "other");
+  const { token: other } = await addUser(own, "other");
   const tryToTake = async (name) =>
     (await own.api("POST", "/api/tunnels/claim", { name }, { token: other })).status;
 

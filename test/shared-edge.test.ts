@@ -99,8 +99,8 @@ test("a program that takes a dead edge's port is sent nothing", async () => {
   await using other = await stranger(home.port);
   cli.process.kill("SIGCONT");
 
-  const [, port] = await cli.printed(/now use port (\d+)/);
-  const moved = url.replace(/\d+$/, port ?? "");
+  const { url: moved } = await cli.next("online");
+  expect([moved === url, new URL(moved).hostname]).toEqual([false, new URL(url).hostname]);
   await eventually(async () => expect((await visit(moved)).text).toBe("hello"));
   expect(other.heard()).toBe("");
 });

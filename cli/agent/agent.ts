@@ -1,12 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { WebSocket } from "ws";
-import { type ClaimRequest, Tunnel } from "../../protocol/api/tunnels.ts";
+import type { Tunnel } from "../../protocol/api/tunnels.ts";
 import type { Hello, Rules } from "../../protocol/handshake.ts";
-import { callApi } from "../api/client.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
-import type { Edge } from "../api/edge.ts";
 import { Failure } from "../failure.ts";
 import { VERSION } from "../version.ts";
+import { Claimant, type ClaimOptions } from "./claimant.ts";
 import { Connection, Dismissed } from "./connection.ts";
 import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
 import { openEdgeSocket } from "./edge-socket.ts";
@@ -16,19 +15,13 @@ import { watchForWake } from "./wake-watch.ts";
 /** Bounds the hints remembered as given; a visitor's choice of `Host` can vary their text. */
 const MAX_HINTS = 50;
 
-export interface AgentOptions extends DispatcherOptions {
-  edge: Edge;
-  /** Without one, the edge makes up a name. */
-  name: string | undefined;
-  aliases: string[];
+export interface AgentOptions extends DispatcherOptions, ClaimOptions {
   rules: Rules;
   /** How many connections to open. */
   count: number;
   pool: boolean;
   replace: boolean;
   reconnect: boolean;
-  /** Awaited before the tunnel goes online, so that a made-up name is saved before anyone has it. */
-  onClaim?: (tunnel: Tunnel) => Promise<void>;
 }
 
 /** Serves one tunnel: claims its name, stays connected, and relays its streams to the apps. */
@@ -39,8 +32,7 @@ export class Agent {
   readonly #dispatcher: Dispatcher;
   readonly #connections: Connection[];
   readonly #givenHints = new Set<string>();
-  #claim: Promise<Tunnel> | undefined;
-  #claimedAt: string | undefined;
+  readonly #claimant: Claimant;
   #tunnel: Tunnel | undefined;
   #isOnline = false;
   #hasBeenOnline = false;
@@ -48,6 +40,12 @@ export class Agent {
   constructor(options: AgentOptions, emit: Emit) {
     this.#options = options;
     this.#emit = emit;
+    const aliases = [
+      ...new Set([...options.aliases, ...options.routes.flatMap((route) => route.hostname ?? [])]),
+    ];
+    this.#claimant = new Claimant({ ...options, aliases }, (message) =>
+      this.#relayEvent({ event: "hint", message }),
+    );
     this.#dispatcher = new Dispatcher(options, (event) => this.#relayEvent(event));
     this.#connections = Array.from(
       { length: options.count },
@@ -86,53 +84,35 @@ export class Agent {
     identity: Pick<Hello, "session" | "received">,
     signal: AbortSignal,
   ): Promise<WebSocket> {
-    const { edge, pool, replace, timeoutMs, rules } = this.#options;
+    const claim = this.#claimant.tunnel(signal);
+    const { id, generation } = (this.#tunnel = await claim);
+    const { pool, replace, timeoutMs, rules } = this.#options;
     const hello: Hello = {
       ...identity,
       agent: this.#id,
       version: VERSION,
+      generation,
       pool,
       // Once only, or two agents that both asked for it would replace each other for ever.
       replace: replace && !this.#hasBeenOnline,
       timeoutMs,
       rules,
     };
-    // A local edge may come back on another port, and its URLs with it.
-    if (this.#claimedAt !== edge.server.origin) this.#claim = undefined;
-    this.#claimedAt = edge.server.origin;
-    const claim = (this.#claim ??= this.#claimTunnel(signal));
-    const { id } = await claim;
     try {
-      return await openEdgeSocket(edge, id, hello, signal);
+      return await openEdgeSocket(this.#claimant.edge, id, hello, signal);
     } catch (error) {
       if (!(error instanceof EdgeRefusal) || error.code !== "not_found") throw error;
       // The record expired during a long absence, or the edge lost its data. The name may be free.
-      if (this.#claim === claim) this.#claim = undefined;
+      this.#claimant.forget(claim);
       throw new Failure("tunnel_gone", "The edge no longer has this tunnel.");
-    }
-  }
-
-  async #claimTunnel(signal: AbortSignal): Promise<Tunnel> {
-    const { edge, name, aliases, routes } = this.#options;
-    const body: ClaimRequest = {
-      name: this.#tunnel?.name ?? name,
-      aliases: [...new Set([...aliases, ...routes.flatMap((route) => route.hostname ?? [])])],
-    };
-    try {
-      const path = "/api/tunnels/claim";
-      this.#tunnel = await callApi(edge, { method: "POST", path, body, result: Tunnel, signal });
-      await this.#options.onClaim?.(this.#tunnel);
-      return this.#tunnel;
-    } catch (error) {
-      this.#claim = undefined;
-      throw error;
     }
   }
 
   #noteOnline(): void {
     if (this.#isOnline || !this.#tunnel) return;
     this.#isOnline = this.#hasBeenOnline = true;
-    this.#emit({ event: "online", ...this.#tunnel });
+    const { id, name, url, hostnames } = this.#tunnel;
+    this.#emit({ event: "online", id, name, url, hostnames });
   }
 
   #noteSetback(failure: Failure, delayMs: number): void {
@@ -149,7 +129,7 @@ export class Agent {
     if (failure instanceof EdgeRefusal) return failure.isFinal;
     // Later on, a bad certificate is more likely a hotel's login page, which passes.
     if (failure.code === "untrusted_certificate") return !this.#hasBeenOnline;
-    return failure.code === "invalid_token" || failure.code === "invalid_proxy";
+    return ["invalid_token", "invalid_proxy", "no_token"].includes(failure.code);
   }
 
   #relayEvent(event: AgentEvent): void {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { WebSocket } from "ws";
-import { CLOSE, type Hello } from "../../protocol/handshake.ts";
+import { CLOSE, DISMISSALS, type Hello } from "../../protocol/handshake.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
 import { SESSION_HOLD_MS, SILENCE_LIMIT_MS } from "../../protocol/limits.ts";
 import type { Stream } from "../../protocol/stream.ts";
@@ -130,14 +130,12 @@ export class Dismissed extends Failure {
   override name = "Dismissed";
 }
 
-const DISMISSALS: Record<string, string> = {
-  replaced: "Another agent replaced this one on the tunnel.",
-  deleted: "The tunnel was deleted.",
-};
-
 function failureOf({ code, reason }: Ending): Failure {
   if (code === CLOSE.dismissed) {
-    return new Dismissed(reason, DISMISSALS[reason] ?? `The edge closed the tunnel: ${reason}.`);
+    return new Dismissed(
+      reason,
+      new Map(Object.entries(DISMISSALS)).get(reason) ?? `The edge closed the tunnel: ${reason}.`,
+    );
   }
   return new Failure("connection_lost", `The connection was lost${reason && `: ${reason}`}.`);
 }

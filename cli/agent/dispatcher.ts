@@ -58,7 +58,7 @@ export class Dispatcher {
 
     const { timeoutMs, inspect } = this.#options;
     const { app, translation } =
-      this.#routes.find((route) => matches(route, head.name, head.path)) ?? this.#fallback;
+      this.#routes.find((route) => matches(route, head)) ?? this.#fallback;
     const record = new RequestRecord(stream.id, head, inspect, this.#emit);
     const requestId = `${tunnelId}-${stream.id}`;
     new HttpRelay({ stream, head, requestId, app, translation, timeoutMs, record }).start();

@@ -6,6 +6,7 @@ import type { RequestHead } from "../../protocol/heads.ts";
 import { Session } from "../../protocol/session.ts";
 import type { Stream } from "../../protocol/stream.ts";
 import { messageOf } from "../failure.ts";
+import { noteRelayed } from "./heap.ts";
 import { Heartbeat } from "./heartbeat.ts";
 
 /** How long the edge has to answer our closing handshake. */
@@ -95,6 +96,7 @@ export class EdgeSession {
   }
 
   #receive(message: Buffer): void {
+    noteRelayed(message.length);
     try {
       this.#session.receive(message);
     } catch (error) {
@@ -105,7 +107,11 @@ export class EdgeSession {
   #ready(edgeReceived: number): void {
     if (!this.#current) return;
     const { socket, onReady } = this.#current;
-    this.#session.attach((message) => socket.send(message), edgeReceived);
+    const send = (message: Uint8Array): void => {
+      socket.send(message);
+      noteRelayed(message.length);
+    };
+    this.#session.attach(send, edgeReceived);
     this.#isEstablished = true;
     onReady();
   }

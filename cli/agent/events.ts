@@ -27,11 +27,13 @@ export interface RequestEvent {
   inspection?: Inspection;
 }
 
+export type OnlineEvent = { event: "online" } & Pick<Tunnel, "id" | "name" | "url" | "hostnames">;
+
 export type AgentEvent =
-  | ({ event: "online" } & Tunnel)
+  | OnlineEvent
   | RequestEvent
   | { event: "reconnecting"; reason: string; advice?: string; delayMs: number }
-  /** The app refused a request for a well-known reason, and this is the cure. */
+  /** Something that the owner should know, such as the cure for an app's refusal. */
   | { event: "hint"; message: string }
   | { event: "debug"; message: string };
 

@@ -1,9 +1,10 @@
+import type { RequestHead } from "../../protocol/heads.ts";
 import { Failure } from "../failure.ts";
 import { parseTarget, type Target } from "./target.ts";
 
 /** Sends the requests for one of the tunnel's names, under one path, or both, to another app. */
 export interface Route {
-  /** A name, or a whole hostname under the edge's domain. */
+  /** One of the tunnel's names, or its whole hostname. */
   hostname: string | undefined;
   /** With no trailing slash, so the root is empty. */
   path: string;
@@ -29,7 +30,12 @@ export function parseRoute(text: string): Route {
   };
 }
 
-export const nameOf = (hostname: string): string => hostname.split(".", 1)[0] ?? hostname;
+/** A route may give the name, or the whole hostname of the URL. */
+export function isRouteFor({ hostname }: Route, name: string, url: string): boolean {
+  return (
+    !hostname || hostname === name || hostname === /\/\/([^/:]*)/.exec(url)?.[1]?.toLowerCase()
+  );
+}
 
 /** Orders routes so that the first match is the right one: names first, then longer paths. */
 export function byPrecedence(a: Route, b: Route): number {
@@ -37,7 +43,7 @@ export function byPrecedence(a: Route, b: Route): number {
 }
 
 /** Paths match by whole segments: `/api` takes `/api/x` and `/api?x`, and not `/apis`. */
-export function matches(route: Route, name: string, path: string): boolean {
-  if (route.hostname && nameOf(route.hostname) !== name) return false;
+export function matches(route: Route, { name, origin, path }: RequestHead): boolean {
+  if (!isRouteFor(route, name, origin)) return false;
   return path.startsWith(route.path) && "/?".includes(path.charAt(route.path.length));
 }

@@ -10,7 +10,7 @@ const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
 export interface ApiCall<Result> {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
-  body?: object;
+  body?: unknown;
   result: z.ZodType<Result>;
   signal?: AbortSignal;
 }
@@ -18,13 +18,14 @@ export interface ApiCall<Result> {
 /** One call to the edge's API. Throws `EdgeRefusal` when the edge says no, else a `Failure`. */
 export async function callApi<Result>(edge: Edge, call: ApiCall<Result>): Promise<Result> {
   const { server } = edge;
+  const body = call.body === undefined ? undefined : JSON.stringify(call.body);
   const options = await requestOptions(edge);
   const request = (server.protocol === "https:" ? https : http).request(
     new URL(call.path, server),
     {
       ...options,
       method: call.method,
-      headers: { ...options.headers, ...(call.body && { "content-type": "application/json" }) },
+      headers: { ...options.headers, ...(body && { "content-type": "application/json" }) },
       signal: call.signal,
     },
   );
@@ -40,7 +41,7 @@ export async function callApi<Result>(edge: Edge, call: ApiCall<Result>): Promis
         request.destroy();
       }, TIMEOUT_MS);
       request.on("response", resolve).on("error", fail);
-      request.end(call.body && JSON.stringify(call.body));
+      request.end(body);
     });
     if ((response.statusCode ?? 0) >= 300) throw await failureOfResponse(server, response);
 

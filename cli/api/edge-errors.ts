@@ -17,12 +17,13 @@ export class EdgeRefusal extends Failure {
 
   /** Whether asking again would get the same answer. */
   get isFinal(): boolean {
-    return this.status < 500 && this.status !== 429;
+    return this.status < 500;
   }
 }
 
 const ADVICE: Record<string, string> = {
-  unauthorized: "Check --token or TUNNEL_TOKEN, or the profile in ~/.tunnel/config.yaml.",
+  unauthorized: "Sign in with tunnel login, or check --token and TUNNEL_TOKEN.",
+  expired: "Sign in again with tunnel login.",
   unsupported_protocol: "Use the same version of Tunnel as the edge.",
 };
 

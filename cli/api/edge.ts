@@ -1,5 +1,6 @@
 import type { RequestOptions } from "node:https";
 import { getProxyForUrl } from "proxy-from-env";
+import { CONTEXT_HEADER } from "../../protocol/api/route.ts";
 import { Failure } from "../failure.ts";
 import { dialOptions, isLoopback } from "../loopback.ts";
 import { VERSION } from "../version.ts";
@@ -7,7 +8,9 @@ import { VERSION } from "../version.ts";
 /** An edge, and the credential for it. */
 export interface Edge {
   server: URL;
+  /** Empty when there is none. */
   token: string;
+  context?: string;
 }
 
 export function parseServer(text: string): URL {
@@ -37,6 +40,7 @@ export function parseServer(text: string): URL {
 export async function requestOptions({
   server,
   token,
+  context,
 }: Edge): Promise<Omit<RequestOptions, "headers"> & { headers: Record<string, string> }> {
   if (!/^[\x20-\x7e]*$/.test(token)) {
     throw new Failure(
@@ -48,6 +52,7 @@ export async function requestOptions({
   const headers = {
     "user-agent": `durable-tunnel/${VERSION}`,
     ...(token && { authorization: `Bearer ${token}` }),
+    ...(context && { [CONTEXT_HEADER]: context }),
   };
   // Stated, so that no environment variable can turn the check off.
   const options = { headers, rejectUnauthorized: true };

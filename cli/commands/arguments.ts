@@ -47,3 +47,21 @@ export function byteSize(text: string): number {
 }
 
 export const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+
+/** Whole seconds, as the API counts a lifetime. */
+export const lifetime = (text: string): number => Math.ceil(durationUpTo("3650d")(text) / 1000);
+
+/** An ISO time, from a date, a time, or a duration before now. */
+export function instant(text: string): string {
+  const ago = /[a-z]$/i.test(text) ? quantity(text, MS_PER_UNIT) : undefined;
+  const isDate = /^\d{4}-\d\d-\d\d/.test(text.trim());
+  const time = new Date(ago === undefined ? (isDate ? text.trim() : NaN) : Date.now() - ago);
+  if (time.getTime() >= 0) return time.toISOString();
+  throw new InvalidArgumentError(
+    "Give a date such as 2026-12-01, an ISO time, or a duration such as 7d.",
+  );
+}
+
+/** An empty value removes a field, and none leaves it alone. */
+export const orNone = (text: string | undefined): string | null | undefined =>
+  text === "" ? null : text;

@@ -4,6 +4,7 @@ import type { DeployOptions } from "../deploy/deploy.ts";
 import { Failure } from "../failure.ts";
 import { Output, type OutputOptions } from "../ui/output.ts";
 import { withOutputOptions } from "./shared-options.ts";
+import { untilSignalled } from "./signals.ts";
 
 export function deployCommand(): Command {
   const command = new Command("deploy")
@@ -11,7 +12,11 @@ export function deployCommand(): Command {
     .description(
       "Put the edge on your Cloudflare account. Run it again to upgrade: the domain, route and admin token are kept.",
     )
-    .option("--domain <domain>", "a zone in the account; tunnels become <name>.<domain>", domain)
+    .option(
+      "--domain <domain>",
+      "a zone in the account; tunnels become <name>.<domain>",
+      checkedDomain,
+    )
     .option("--dry-run", "check the upload, without logging in or changing anything")
     .option("--rotate-token", "replace the admin token; the old one stops working");
   return withOutputOptions(command)
@@ -19,7 +24,7 @@ export function deployCommand(): Command {
     .action(runDeploy);
 }
 
-function domain(text: string): string {
+export function checkedDomain(text: string): string {
   // The conversion alone would drop a path without a word.
   const name = /[/\\?#]/.test(text) ? "" : domainToASCII(text.trim()).replace(/\.$/, "");
   if (!/^([a-z\d]([a-z\d-]{0,61}[a-z\d])?\.)+[a-z][a-z\d-]+$/.test(name)) {
@@ -31,20 +36,19 @@ function domain(text: string): string {
   return name;
 }
 
-async function runDeploy(flags: DeployOptions & OutputOptions): Promise<void> {
+export async function runDeploy(flags: DeployOptions & OutputOptions): Promise<void> {
   const output = new Output(flags);
   const { deploy } = await import("../deploy/deploy.ts");
   const { printDeployed } = await import("../deploy/report.ts");
   // Caught, so that Wrangler stops too and the staged secret is removed.
   const stopping = new AbortController();
-  const stop = (): void => stopping.abort();
-  process.on("SIGINT", stop).on("SIGTERM", stop);
   try {
-    printDeployed(await deploy(flags, output, stopping.signal), output);
+    printDeployed(
+      await untilSignalled(() => stopping.abort(), deploy(flags, output, stopping.signal)),
+      output,
+    );
   } catch (error) {
     if (!stopping.signal.aborted) throw error;
     throw new Failure("interrupted", "The deploy was interrupted.", "Run it again to finish.");
-  } finally {
-    process.off("SIGINT", stop).off("SIGTERM", stop);
   }
 }

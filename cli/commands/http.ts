@@ -1,14 +1,13 @@
 import { Command, Option } from "commander";
-import { Agent, type AgentOptions } from "../agent/agent.ts";
-import { formatTarget } from "../agent/target.ts";
+import { Agent } from "../agent/agent.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import { chooseEdge, type EdgeChoice } from "../config/choose-edge.ts";
-import { type NameKey, recallName, rememberName } from "../config/remembered-names.ts";
-import { LOCAL_PROFILE } from "../config/user-config.ts";
-import { Failure, messageOf } from "../failure.ts";
+import { withRememberedName } from "../config/remembered-names.ts";
+import { Failure } from "../failure.ts";
 import { Output, type OutputOptions } from "../ui/output.ts";
 import { TunnelPrinter } from "../ui/tunnel-printer.ts";
 import { withEdgeOptions, withOutputOptions } from "./shared-options.ts";
+import { untilSignalled } from "./signals.ts";
 import { agentOptionsFrom, type TunnelFlags, withTunnelOptions } from "./tunnel-options.ts";
 
 interface HttpFlags extends TunnelFlags, EdgeChoice, OutputOptions {
@@ -48,52 +47,17 @@ async function runHttp(argument: string | undefined, flags: HttpFlags): Promise<
   }
   const output = new Output(flags);
   const options = await agentOptionsFrom(target, flags);
-
-  const chosen = await chooseEdge(flags);
-  const edge = chosen ?? (await (await import("../edge/shared-edge.ts")).joinLocalEdge(output));
-
-  const key: NameKey = {
-    edge: chosen?.server.origin ?? LOCAL_PROFILE,
-    directory: process.cwd(),
-    target: formatTarget(options.target),
-  };
-  const name = options.name ?? (flags.new ? undefined : await recallName(key));
-  await serveTunnel(
-    { ...options, edge, name },
-    flags,
-    output,
-    name === undefined ? key : undefined,
-  );
-}
-
-/** `unnamedKey` is where to remember the name, when the edge is to make one up. */
-async function serveTunnel(
-  options: AgentOptions,
-  flags: HttpFlags,
-  output: Output,
-  unnamedKey: NameKey | undefined,
-): Promise<void> {
+  const edge = await chooseEdge(flags, output);
+  const place = { directory: process.cwd(), isFresh: flags.new ?? false };
   const printer = new TunnelPrinter(output, { ...options, qr: flags.qr ?? false });
-  const agent = new Agent(
-    {
-      ...options,
-      onClaim: async ({ name }) => {
-        if (!unnamedKey) return;
-        await rememberName(unnamedKey, name).catch((error: unknown) => {
-          output.log("warn", `The name could not be saved for next time: ${messageOf(error)}`);
-        });
-      },
-    },
-    (event) => printer.print(event),
+  const agent = new Agent(await withRememberedName(options, edge, place, output), (event) =>
+    printer.print(event),
   );
-  const stop = (): void => agent.close();
-  process.on("SIGINT", stop).on("SIGTERM", stop);
   try {
-    await agent.run();
+    await untilSignalled(() => agent.close(), agent.run());
   } catch (error) {
     throw withAdvice(error);
   } finally {
-    process.off("SIGINT", stop).off("SIGTERM", stop);
     printer.offline();
     output.flush();
   }

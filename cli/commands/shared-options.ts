@@ -20,5 +20,7 @@ export function withEdgeOptions(command: Command): Command {
   return command
     .optionsGroup("Edge:")
     .addOption(new Option("--server <url>", "the edge to use").env("TUNNEL_SERVER"))
-    .addOption(new Option("--token <token>", "the credential for it").env("TUNNEL_TOKEN"));
+    .addOption(new Option("--token <token>", "the credential for it").env("TUNNEL_TOKEN"))
+    .addOption(new Option("--profile <name>", "a saved edge").env("TUNNEL_PROFILE"))
+    .addOption(new Option("--context <context>", "personal or team:<slug>").env("TUNNEL_CONTEXT"));
 }

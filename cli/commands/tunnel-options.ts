@@ -1,6 +1,8 @@
 import { X509Certificate } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { Region } from "../../protocol/api/status.ts";
+import type { Rules } from "../../protocol/handshake.ts";
 import { nameProblem } from "../../protocol/names.ts";
 import type { AgentOptions } from "../agent/agent.ts";
 import { parseRoute } from "../agent/routes.ts";
@@ -9,7 +11,13 @@ import { decodeTextFile } from "../config/text-file.ts";
 import { Failure, messageOf } from "../failure.ts";
 import { byteSize, durationUpTo, integerFrom, repeated } from "./arguments.ts";
 
-export interface TunnelFlags {
+export interface LimitFlags {
+  rateLimit?: number;
+  visitorRateLimit?: number;
+  maxBodySize?: number;
+}
+
+export interface TunnelFlags extends LimitFlags {
   subdomain?: string[];
   replace?: boolean;
   pool?: boolean;
@@ -20,9 +28,7 @@ export interface TunnelFlags {
   translate: boolean;
   caFile?: string;
   localTimeout: number;
-  rateLimit?: number;
-  visitorRateLimit?: number;
-  maxBodySize?: number;
+  region?: Region;
   inspect?: boolean;
 }
 
@@ -38,7 +44,7 @@ const perMinute = integerFrom(1, 100_000_000);
 
 /** The options behind `TunnelFlags`. */
 export function withTunnelOptions(command: Command): Command {
-  return command
+  command
     .optionsGroup("Tunnel:")
     .addOption(
       new Option("--subdomain <name>", "the tunnel's name; repeat it for more hostnames")
@@ -53,6 +59,7 @@ export function withTunnelOptions(command: Command): Command {
       integerFrom(1, 10),
       DEFAULT_TUNNEL_FLAGS.count,
     )
+    .addOption(regionOption())
     .option("--no-reconnect", "exit when the connection fails")
     .optionsGroup("App:")
     .option(
@@ -75,13 +82,33 @@ export function withTunnelOptions(command: Command): Command {
         .argParser(durationUpTo("24h"))
         .default(DEFAULT_TUNNEL_FLAGS.localTimeout, "90s")
         .env("TUNNEL_LOCAL_TIMEOUT"),
-    )
+    );
+  return withLimitOptions(command)
+    .optionsGroup("Output:")
+    .option("--inspect", "print headers and bodies too");
+}
+
+export function regionOption(): Option {
+  return new Option("--region <region>", "where to place a new tunnel (default: near you)")
+    .choices(Region.options)
+    .env("TUNNEL_REGION");
+}
+
+export function withLimitOptions(command: Command): Command {
+  return command
     .optionsGroup("Limits:")
     .option("--rate-limit <n>", "requests a minute for the whole tunnel", perMinute)
     .option("--visitor-rate-limit <n>", "requests a minute for each visitor address", perMinute)
-    .option("--max-body-size <size>", "the largest request body, such as 10MiB", byteSize)
-    .optionsGroup("Output:")
-    .option("--inspect", "print headers and bodies too");
+    .option("--max-body-size <size>", "the largest request body, such as 10MiB", byteSize);
+}
+
+/** Only the limits that were given. */
+export function rulesFrom({ rateLimit, visitorRateLimit, maxBodySize }: LimitFlags): Rules {
+  return {
+    ...(rateLimit && { requestsPerMinute: rateLimit }),
+    ...(visitorRateLimit && { requestsPerMinutePerVisitor: visitorRateLimit }),
+    ...(maxBodySize !== undefined && { maxBodyBytes: maxBodySize }),
+  };
 }
 
 function hostHeader(text: string): string {
@@ -109,11 +136,8 @@ export async function agentOptionsFrom(
     translateResponses: flags.translate,
     ca: flags.caFile ? await readCa(flags.caFile) : undefined,
     timeoutMs: flags.localTimeout,
-    rules: {
-      requestsPerMinute: flags.rateLimit,
-      requestsPerMinutePerVisitor: flags.visitorRateLimit,
-      maxBodyBytes: flags.maxBodySize,
-    },
+    region: flags.region,
+    rules: rulesFrom(flags),
     inspect: flags.inspect ?? false,
   };
 }

@@ -1,45 +1,96 @@
+import { createHash } from "node:crypto";
 import { type Edge, parseServer } from "../api/edge.ts";
 import { Failure } from "../failure.ts";
-import { configPath, LOCAL_PROFILE, readConfig } from "./user-config.ts";
+import type { Output } from "../ui/output.ts";
+import { LOCAL_PROFILE, noSuchProfile, readConfig, type UserConfig } from "./user-config.ts";
 
 /** From flags, or else their environment variables. */
 export interface EdgeChoice {
   server?: string;
   token?: string;
+  profile?: string;
+  context?: string;
 }
 
-/** The edge that a command should use, or nothing when that is the local one. */
-export async function chooseEdge(choice: EdgeChoice): Promise<Edge | undefined> {
-  const token = choice.token?.trim();
+export interface ChosenEdge extends Edge {
+  context: string;
+  /** What made-up names are remembered by: the profile, or else the edge. */
+  nameKey: string;
+  /** What `tunnel context use` saves under. */
+  contextKey: string;
+  /** The profile that supplied the token, if one did. */
+  profile: string | undefined;
+}
+
+/** The edge that a command should use. The token is empty when there is none for it. */
+export async function chooseEdge(choice: EdgeChoice, output: Output): Promise<ChosenEdge> {
+  const config = await readConfig();
+  const token = choice.token?.trim() || undefined;
   const server = choice.server?.trim() ? parseServer(choice.server.trim()) : undefined;
-  if (server && token) return { server, token };
+  const name = server
+    ? profileFor(server, choice, config)
+    : choice.profile || (config.profile ?? LOCAL_PROFILE);
+  const saved = name === undefined ? undefined : config.profiles[name];
 
-  const { profile: current, profiles } = await readConfig();
-  if (server) {
-    // A saved token goes only to the edge that it was saved for.
-    const saved = [profiles[current ?? ""], ...Object.values(profiles)].find(
-      (profile) => profile && isSameEdge(parseServer(profile.server), server),
+  const profile = token ? undefined : name;
+  const origin = name === LOCAL_PROFILE ? name : (server?.origin ?? saved?.server ?? "");
+  // Another token may be another user's, who is not in the profile's team.
+  const key =
+    profile ??
+    `${origin} ${createHash("sha256")
+      .update(token ?? "")
+      .digest("hex")
+      .slice(0, 8)}`;
+  const context = checkedContext(choice.context || (config.contexts[key] ?? "personal"));
+  const about = { nameKey: profile ?? origin, contextKey: key, profile, context };
+  if (server) return { ...about, server, token: token ?? saved?.token ?? "" };
+
+  if (name !== LOCAL_PROFILE) {
+    if (saved) return { ...about, server: parseServer(saved.server), token: token ?? saved.token };
+    throw noSuchProfile(name);
+  }
+  if (token && !saved) {
+    throw new Failure(
+      "no_server",
+      "A token was given, but no edge is configured.",
+      "Name its edge with --server or TUNNEL_SERVER.",
     );
-    if (saved) return { server, token: saved.token };
-    const advice = "Give one with --token or TUNNEL_TOKEN.";
-    throw new Failure("no_token", `There is no saved token for ${server.origin}.`, advice);
   }
+  const local = await (await import("../edge/shared-edge.ts")).joinLocalEdge(output);
+  return {
+    ...about,
+    get server() {
+      return local.server;
+    },
+    get token() {
+      return token ?? local.token;
+    },
+  };
+}
 
-  if (current === undefined || current === LOCAL_PROFILE) {
-    if (!token) return undefined;
-    const advice = "Name its edge with --server or TUNNEL_SERVER.";
-    throw new Failure("no_server", "A token was given, but no edge is configured.", advice);
-  }
-  const profile = profiles[current];
-  if (!profile) {
-    throw new Failure("invalid_config", `${configPath()} has no profile named "${current}".`);
-  }
-  return { server: parseServer(profile.server), token: token || profile.token };
+/** A saved token goes only to the edge that it was saved for. */
+function profileFor(
+  server: URL,
+  choice: EdgeChoice,
+  { profile, profiles }: UserConfig,
+): string | undefined {
+  const candidates = choice.profile ? [choice.profile] : [profile ?? "", ...Object.keys(profiles)];
+  return candidates.find(
+    (name) => profiles[name] && isSameEdge(parseServer(profiles[name].server), server),
+  );
 }
 
 function isSameEdge(a: URL, b: URL): boolean {
-  return (
-    a.origin.replace("//127.0.0.1", "//localhost") ===
-    b.origin.replace("//127.0.0.1", "//localhost")
+  const [first, second] = [a, b].map(({ origin }) => origin.replace("//127.0.0.1", "//localhost"));
+  return first === second;
+}
+
+export function checkedContext(text: string): string {
+  const context = text.trim().toLowerCase();
+  if (/^(personal|team:[a-z\d-]+)$/.test(context)) return context;
+  throw new Failure(
+    "invalid_context",
+    `"${text}" is not a context.`,
+    "Give personal or team:<slug>.",
   );
 }

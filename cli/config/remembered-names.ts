@@ -1,39 +1,60 @@
 import { createHash } from "node:crypto";
 import * as z from "zod";
-import { Failure } from "../failure.ts";
+import type { AgentOptions } from "../agent/agent.ts";
+import { formatTarget } from "../agent/target.ts";
+import { Failure, messageOf } from "../failure.ts";
+import type { Output } from "../ui/output.ts";
+import type { ChosenEdge } from "./choose-edge.ts";
 import { homePath, readIfPresent, writePrivateFile } from "./home.ts";
 
-/** What a made-up name is remembered for. */
-export interface NameKey {
-  /** The edge's origin, or the local profile's name: the local edge's port may change. */
-  edge: string;
-  directory: string;
-  target: string;
-}
+const Entry = z.object({
+  version: z.literal(1),
+  name: z.string(),
+  /** Of a tunnel opened without an account: the only hold on it. */
+  token: z.string().optional(),
+});
+type Entry = z.infer<typeof Entry>;
 
-const Entry = z.object({ version: z.literal(1), name: z.string() });
-
-// A file each, so that agents that start together need no lock.
-function pathOf({ edge, directory, target }: NameKey): string {
+/** Gives an agent that has no name the one made up last time, for this edge, directory and target. */
+export async function withRememberedName(
+  options: Omit<AgentOptions, "edge">,
+  edge: ChosenEdge,
+  { directory, isFresh }: { directory: string; isFresh: boolean },
+  output: Output,
+): Promise<AgentOptions> {
+  if (options.name !== undefined) return { ...options, edge };
+  const key = {
+    edge: edge.nameKey,
+    context: edge.context,
+    directory,
+    target: formatTarget(options.target),
+  };
+  // A file each, so that agents that start together need no lock.
   const digest = createHash("sha256")
-    .update(JSON.stringify([edge, directory, target]))
+    .update(JSON.stringify(Object.values(key)))
     .digest("hex");
-  return homePath("names", `${digest.slice(0, 32)}.json`);
+  const path = homePath("names", `${digest.slice(0, 32)}.json`);
+  const remembered = isFresh ? undefined : await readEntry(path);
+
+  const onClaim = async ({ name, token }: Omit<Entry, "version">): Promise<void> => {
+    if (name === remembered?.name) return;
+    await writePrivateFile(path, `${JSON.stringify({ version: 1, name, token, ...key })}\n`).catch(
+      (error: unknown) => {
+        output.log("warn", `The name could not be saved for next time: ${messageOf(error)}`);
+      },
+    );
+  };
+  return { ...options, edge, remembered, onClaim };
 }
 
-export async function recallName(key: NameKey): Promise<string | undefined> {
-  const path = pathOf(key);
+async function readEntry(path: string): Promise<Entry | undefined> {
   const bytes = await readIfPresent(path);
   try {
-    return bytes && Entry.parse(JSON.parse(bytes.toString())).name;
+    return bytes && Entry.parse(JSON.parse(bytes.toString()));
   } catch (cause) {
     const advice = "Use --subdomain to choose a name, or --new for a fresh one.";
     throw new Failure("invalid_config", `The name saved in ${path} cannot be read.`, advice, {
       cause,
     });
   }
-}
-
-export function rememberName(key: NameKey, name: string): Promise<void> {
-  return writePrivateFile(pathOf(key), `${JSON.stringify({ version: 1, name, ...key })}\n`);
 }

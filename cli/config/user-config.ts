@@ -18,6 +18,8 @@ const UserConfig = z.object({
   /** The profile in use. With none, commands use the local edge. */
   profile: z.string().optional(),
   profiles: z.record(z.string(), Profile).default({}),
+  /** What `tunnel context use` chose, by profile. */
+  contexts: z.record(z.string(), z.string()).default({}),
 });
 export type UserConfig = z.infer<typeof UserConfig>;
 
@@ -56,6 +58,38 @@ export function saveProfile(
       document.setIn(["profiles", name, key], value);
     if (use) document.set("profile", name);
   });
+}
+
+export function useProfile(name: string): Promise<void> {
+  return editConfig((document) => {
+    if (name !== LOCAL_PROFILE) insistOnProfile(document, name);
+    document.set("profile", name);
+  });
+}
+
+export function removeProfile(name: string): Promise<void> {
+  return editConfig((document) => {
+    insistOnProfile(document, name);
+    document.deleteIn(["profiles", name]);
+    forgetContext(document, name);
+    if (document.get("profile") === name) document.delete("profile");
+  });
+}
+
+export function forgetContext(document: Document, profile: string): void {
+  if (document.hasIn(["contexts", profile])) document.deleteIn(["contexts", profile]);
+}
+
+function insistOnProfile(document: Document, name: string): void {
+  if (!document.hasIn(["profiles", name])) throw noSuchProfile(name);
+}
+
+export function noSuchProfile(name: string | undefined): Failure {
+  return new Failure(
+    "no_profile",
+    `There is no profile named "${name}".`,
+    "See tunnel profile list.",
+  );
 }
 
 async function parse(bytes: Uint8Array): Promise<Document> {

@@ -73,7 +73,7 @@ export async function startLocalEdge(options: LocalEdgeOptions): Promise<LocalEd
           { className: binding.class_name, useSQLite: true },
         ]),
       ),
-      bindings: { LOCAL_EDGE: "1", ...options.variables },
+      bindings: { LOCAL_EDGE: new Date().toISOString(), ...options.variables },
       // Miniflare's own entry Worker would halve the rate, and hold streams back to compress them.
       unsafeDirectSockets: [{ host: "127.0.0.1", port: options.port }],
     }),

@@ -1,7 +1,6 @@
 import { renderUnicodeCompact } from "uqr";
-import type { Tunnel } from "../../protocol/api/tunnels.ts";
-import type { AgentEvent, RequestEvent } from "../agent/events.ts";
-import { nameOf, type Route } from "../agent/routes.ts";
+import type { AgentEvent, OnlineEvent, RequestEvent } from "../agent/events.ts";
+import { isRouteFor, type Route } from "../agent/routes.ts";
 import { formatTarget, type Target } from "../agent/target.ts";
 import { isLoopback } from "../loopback.ts";
 import { inspectionJson, inspectionLines } from "./inspection.ts";
@@ -56,7 +55,7 @@ export class TunnelPrinter {
     if (this.#output.isJson && this.#shownUrl) this.#output.json({ event: "offline" });
   }
 
-  #online(tunnel: Tunnel): void {
+  #online(tunnel: OnlineEvent): void {
     const output = this.#output;
     this.#lastSetback = undefined;
     if (this.#shownUrl === tunnel.url) return output.log("info", "Reconnected.");
@@ -78,11 +77,13 @@ export class TunnelPrinter {
     }
   }
 
-  #mappings({ url, hostnames }: Tunnel): Map<string, Target> {
+  #mappings({ url, hostnames }: OnlineEvent): Map<string, Target> {
     const { target, routes } = this.#options;
     const mappings = new Map(hostnames.map((hostname) => [hostname.url, target]));
     for (const route of routes) {
-      const named = hostnames.find(({ name }) => route.hostname && name === nameOf(route.hostname));
+      const named = hostnames.find(
+        (each) => route.hostname && isRouteFor(route, each.name, each.url),
+      );
       mappings.set((named?.url ?? url) + route.path, route.target);
     }
     return mappings;

@@ -9,6 +9,19 @@ export interface Denial {
   retryAfterSeconds?: number;
 }
 
+/** Rules that hold exactly when all of `sets` do. */
+export function strictest(sets: Rules[]): Rules {
+  const least = (limit: keyof Rules): number | undefined => {
+    const values = sets.flatMap((rules) => rules[limit] ?? []);
+    return values.length > 0 ? Math.min(...values) : undefined;
+  };
+  return {
+    requestsPerMinute: least("requestsPerMinute"),
+    requestsPerMinutePerVisitor: least("requestsPerMinutePerVisitor"),
+    maxBodyBytes: least("maxBodyBytes"),
+  };
+}
+
 /** Decides whether a visitor's request may go on to the agent. */
 export class Gate {
   readonly #limiter: RateLimiter;

@@ -1,7 +1,8 @@
+import type { Traffic } from "../../protocol/api/activity.ts";
 import type { Closing } from "../../protocol/closing.ts";
 import { ProtocolError } from "../../protocol/errors.ts";
 import { encodeFrame, packMessage } from "../../protocol/frames.ts";
-import { CLOSE, type Hello } from "../../protocol/handshake.ts";
+import { CLOSE, type Dismissal, type Hello } from "../../protocol/handshake.ts";
 import { PROBE_MS, SESSION_HOLD_MS, SILENCE_LIMIT_MS } from "../../protocol/limits.ts";
 import { MAX_LINK_WINDOW_BYTES } from "../../protocol/link-window.ts";
 import { Session } from "../../protocol/session.ts";
@@ -12,6 +13,7 @@ import {
   type SharedState,
   writeAttachment,
 } from "./attachments.ts";
+import type { AttachCall } from "./calls.ts";
 import { retire, sendIfOpen } from "./sockets.ts";
 
 const PING_AFTER_MS = 1000;
@@ -25,12 +27,20 @@ type Connection =
   | { state: "away"; since: number }
   | { state: "ended" };
 
+export interface SessionHost {
+  state: DurableObjectState;
+  meter: Traffic;
+  /** The session has lost its socket, or has ended. `reason` is for the connection log. */
+  onLeave: (agent: AgentSession, reason: string) => void;
+}
+
 /** The edge's side of a session: whichever socket carries it, and whether the agent is there. */
 export class AgentSession {
+  readonly call: AttachCall;
   readonly hello: Hello;
+  readonly connectedAt: number;
   readonly session: Session;
-  readonly #state: DurableObjectState;
-  readonly #onEnd: () => void;
+  readonly #host: SessionHost;
   readonly #probes = new Set<() => void>();
   #connection: Connection;
   #heardAt: number;
@@ -40,15 +50,11 @@ export class AgentSession {
   /** HTTP requests in flight, as their exchanges count them. */
   requests = 0;
 
-  constructor(
-    state: DurableObjectState,
-    hello: Hello,
-    onEnd: () => void,
-    saved?: Saved<AgentAttachment>,
-  ) {
-    this.hello = hello;
-    this.#state = state;
-    this.#onEnd = onEnd;
+  constructor(host: SessionHost, call: AttachCall, saved?: Saved<AgentAttachment>) {
+    this.call = call;
+    this.hello = call.hello;
+    this.connectedAt = saved?.connectedAt ?? Date.now();
+    this.#host = host;
     this.#heardAt = saved?.heardAt ?? Date.now();
     this.#isDraining = saved?.isDraining ?? false;
     this.#connection = { state: "away", since: Date.now() };
@@ -56,6 +62,7 @@ export class AgentSession {
       now: Date.now,
       defer: soon,
       offsets: saved?.offsets,
+      meter: host.meter,
       onLinkFrame: (frame) => {
         if (frame.type === "drain") this.#isDraining = true;
       },
@@ -65,6 +72,17 @@ export class AgentSession {
 
   get socket(): WebSocket | undefined {
     return this.#connection.state === "online" ? this.#connection.socket : undefined;
+  }
+
+  get hasEnded(): boolean {
+    return this.#connection.state === "ended";
+  }
+
+  /** Heartbeats included, which the runtime answers and keeps the time of. */
+  get lastSeenAt(): number {
+    const heartbeat =
+      this.socket && this.#host.state.getWebSocketAutoResponseTimestamp(this.socket);
+    return Math.max(this.#heardAt, heartbeat?.getTime() ?? 0);
   }
 
   get isDraining(): boolean {
@@ -116,20 +134,30 @@ export class AgentSession {
   lose(): void {
     const { socket } = this;
     if (!socket) return;
-    const since = Math.min(Date.now(), this.#lastSign(socket) + SILENCE_LIMIT_MS);
+    this.#heardAt = this.lastSeenAt;
+    const since = Math.min(Date.now(), this.#heardAt + SILENCE_LIMIT_MS);
     this.#connection = { state: "away", since };
     this.session.link.detach();
     retire(socket, { code: CLOSE.dropped, reason: "" });
     this.#answerProbes();
+    this.#host.onLeave(this, "lost");
   }
 
   end(closing: Closing): void {
     if (this.#connection.state === "ended") return;
-    if (this.socket) retire(this.socket, closing);
+    const { socket } = this;
+    this.#heardAt = this.lastSeenAt;
+    if (socket) retire(socket, closing);
     this.#connection = { state: "ended" };
     this.session.abort("offline");
     this.#answerProbes();
-    this.#onEnd();
+    if (closing.code === CLOSE.dismissed) this.#host.onLeave(this, closing.reason);
+    else if (closing.code === CLOSE.broken) this.#host.onLeave(this, "protocol_error");
+    else this.#host.onLeave(this, socket ? "stopped" : "lost");
+  }
+
+  dismiss(reason: Dismissal): void {
+    this.end({ code: CLOSE.dismissed, reason });
   }
 
   /** Resolves when the agent answers, its socket goes, or the time is up. */
@@ -149,9 +177,9 @@ export class AgentSession {
 
   /** Acts on silence, on a wait that is over, and on a drain that is complete. */
   review(now: number): void {
-    const { socket } = this;
-    const isQuiet = socket && now - this.#heardAt > SILENCE_LIMIT_MS;
-    if (isQuiet && now - this.#lastSign(socket) > SILENCE_LIMIT_MS) this.lose();
+    // The first test spares a busy tunnel the second, which asks the runtime.
+    const isQuiet = now - this.#heardAt > SILENCE_LIMIT_MS;
+    if (isQuiet && now - this.lastSeenAt > SILENCE_LIMIT_MS) this.lose();
 
     const connection = this.#connection;
     const isGone = connection.state === "away" && now - connection.since >= SESSION_HOLD_MS;
@@ -178,7 +206,8 @@ export class AgentSession {
     if (!this.socket) return;
     writeAttachment(this.socket, {
       role: "agent",
-      hello: this.hello,
+      call: this.call,
+      connectedAt: this.connectedAt,
       offsets: this.session.link.offsets,
       heardAt: this.#heardAt,
       isDraining: this.#isDraining,
@@ -189,12 +218,6 @@ export class AgentSession {
   #use(socket: WebSocket, offset: number): void {
     this.#connection = { state: "online", socket };
     this.session.attach((message) => sendIfOpen(socket, message), offset);
-  }
-
-  /** Heartbeats are answered by the runtime, which keeps the time of the last. */
-  #lastSign(socket: WebSocket): number {
-    const heartbeatAt = this.#state.getWebSocketAutoResponseTimestamp(socket)?.getTime() ?? 0;
-    return Math.max(this.#heardAt, heartbeatAt);
   }
 
   #answerProbes(): void {

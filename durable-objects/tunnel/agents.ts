@@ -1,43 +1,68 @@
+import type { Traffic } from "../../protocol/api/activity.ts";
 import { ApiError } from "../../protocol/api/errors.ts";
-import { CLOSE, type Dismissal, type Hello } from "../../protocol/handshake.ts";
+import { CLOSE, type Hello } from "../../protocol/handshake.ts";
 import { MAX_AGENT_CONNECTIONS, SESSION_HOLD_MS } from "../../protocol/limits.ts";
 import { Stored } from "../stored.ts";
-import { AgentSession } from "./agent-session.ts";
+import { AgentSession, type SessionHost } from "./agent-session.ts";
 import type { AgentAttachment, Saved, SharedState } from "./attachments.ts";
+import type { AttachCall } from "./calls.ts";
 import { acceptSocket } from "./sockets.ts";
+
+interface Attendance {
+  isAttended: boolean;
+  lastSeenAt: number | null;
+}
+
+export interface AgentsOptions {
+  state: DurableObjectState;
+  meter: Traffic;
+  onLeave: (agent: AgentSession, reason: string) => void;
+  onEmpty: () => void;
+}
 
 /** The sessions of one tunnel: who may join, who gets the next request, and who has gone. */
 export class Agents {
-  readonly #state: DurableObjectState;
-  readonly #onEmpty: () => void;
+  readonly #options: AgentsOptions;
+  readonly #host: SessionHost;
   /** By session id. The one that was picked last comes last, so that equals take turns. */
   readonly #sessions = new Map<string, AgentSession>();
-  /** When the last agent left, or null while there is one. */
-  readonly #leftAt: Stored<number | null>;
+  readonly #attendance: Stored<Attendance>;
   /** After a reset has dropped the sockets, their agents get the usual time to return. */
   #awaitedUntil: number | undefined;
 
-  constructor(state: DurableObjectState, saved: Saved<AgentAttachment>[], onEmpty: () => void) {
-    this.#state = state;
-    this.#onEmpty = onEmpty;
-    this.#leftAt = new Stored<number | null>(state.storage.kv, "agentLeftAt", 0);
-    for (const attachment of saved) this.#add(attachment.hello, attachment);
-    if (saved.length === 0 && this.#leftAt.value === null) {
+  constructor(options: AgentsOptions, saved: Saved<AgentAttachment>[]) {
+    this.#options = options;
+    this.#host = { ...options, onLeave: (agent, reason) => this.#noteLeave(agent, reason) };
+    this.#attendance = new Stored<Attendance>(options.state.storage.kv, "attendance", {
+      isAttended: false,
+      lastSeenAt: null,
+    });
+    for (const attachment of saved) this.#add(attachment.call, attachment);
+    if (saved.length === 0 && this.#attendance.value.isAttended) {
       this.#awaitedUntil = Date.now() + SESSION_HOLD_MS;
     }
   }
 
-  /** Whether an agent is online or may return in time, so that a request is worth keeping. */
-  get areExpected(): boolean {
-    return this.#awaitedUntil !== undefined || this.#all().some((agent) => !agent.isDraining);
+  get all(): AgentSession[] {
+    return [...this.#sessions.values()];
   }
 
-  get lastSeenAt(): number {
-    return this.#leftAt.value ?? Date.now();
+  get online(): AgentSession[] {
+    return this.all.filter((agent) => agent.socket);
+  }
+
+  /** Whether an agent is online or may return in time, so that a request is worth keeping. */
+  get areExpected(): boolean {
+    return this.#awaitedUntil !== undefined || this.all.some((agent) => !agent.isDraining);
+  }
+
+  get lastSeenAt(): number | null {
+    const times = this.all.map((agent) => agent.lastSeenAt);
+    return times.length > 0 ? Math.max(...times) : this.#attendance.value.lastSeenAt;
   }
 
   get canHibernate(): boolean {
-    return this.#awaitedUntil === undefined && this.#all().every((agent) => agent.canHibernate);
+    return this.#awaitedUntil === undefined && this.all.every((agent) => agent.canHibernate);
   }
 
   bySession(id: string): AgentSession | undefined {
@@ -45,11 +70,13 @@ export class Agents {
   }
 
   bySocket(socket: WebSocket): AgentSession | undefined {
-    return this.#all().find((agent) => agent.socket === socket);
+    return this.all.find((agent) => agent.socket === socket);
   }
 
   /** Starts or resumes a session, and gives the agent's end of its socket. Throws `ApiError`. */
-  async attach(hello: Hello): Promise<WebSocket> {
+  async attach(call: AttachCall, checkAllowed: () => void): Promise<WebSocket> {
+    const { hello } = call;
+    checkAllowed();
     this.review(Date.now());
     const startedAt = Date.now();
     if (hello.received === undefined && !hello.replace) {
@@ -57,13 +84,16 @@ export class Agents {
     }
 
     // Nothing is awaited from here on, so of two newcomers the second finds the first.
+    checkAllowed();
     const offset = hello.received ?? 0;
     const known = this.#sessions.get(hello.session);
-    if (known ? !known.session.link.canResumeFrom(offset) : hello.received !== undefined) {
+    const canResume =
+      known?.call.credential === call.credential && known.session.link.canResumeFrom(offset);
+    if (known ? !canResume : hello.received !== undefined) {
       throw new ApiError("session_lost", "The edge no longer has this session.");
     }
-    const agent = known ?? this.#admit(hello, startedAt);
-    const { socket, client } = acceptSocket(this.#state);
+    const agent = known ?? this.#admit(call, startedAt);
+    const { socket, client } = acceptSocket(this.#options.state);
     agent.connect(socket, offset);
     return client;
   }
@@ -84,33 +114,36 @@ export class Agents {
 
   review(now: number): void {
     for (const agent of this.#sessions.values()) agent.review(now);
-    if (this.#awaitedUntil !== undefined && now >= this.#awaitedUntil) this.#noteEmpty();
+    if (this.#awaitedUntil !== undefined && now >= this.#awaitedUntil)
+      this.#noteEmpty(this.lastSeenAt);
   }
 
   sweep(now: number): void {
     for (const agent of this.#sessions.values()) agent.chaseAcknowledgement(now);
   }
 
-  dismissAll(reason: Dismissal): void {
-    for (const agent of this.#all()) agent.end({ code: CLOSE.dismissed, reason });
+  /** Drops the connections that do not answer a probe. Gives whether any is left. */
+  async confirm(): Promise<boolean> {
+    const startedAt = Date.now();
+    await Promise.all(this.all.map((agent) => agent.probe()));
+    for (const agent of this.all)
+      if (!agent.heardSince(startedAt)) agent.end({ code: CLOSE.done, reason: "" });
+    return this.#sessions.size > 0;
   }
 
   save(shared: SharedState): void {
     for (const agent of this.#sessions.values()) agent.save(shared);
   }
 
-  #all(): AgentSession[] {
-    return [...this.#sessions.values()];
-  }
-
   #rivalsOf(hello: Hello): AgentSession[] {
-    return this.#all().filter(
+    return this.all.filter(
       (other) =>
         !other.isDraining && other.hello.agent !== hello.agent && !(other.hello.pool && hello.pool),
     );
   }
 
-  #admit(hello: Hello, probedAt: number): AgentSession {
+  #admit(call: AttachCall, probedAt: number): AgentSession {
+    const { hello } = call;
     const rivals = this.#rivalsOf(hello);
     if (!hello.replace && rivals.some((rival) => rival.heardSince(probedAt))) {
       throw new ApiError("tunnel_in_use", "Another agent is serving this tunnel.");
@@ -119,28 +152,29 @@ export class Agents {
       const message = `A tunnel takes at most ${MAX_AGENT_CONNECTIONS} connections.`;
       throw new ApiError("too_many_agents", message);
     }
-    const agent = this.#add(hello);
+    const agent = this.#add(call);
     this.#awaitedUntil = undefined;
-    this.#leftAt.value = null;
-    const reason: Dismissal = "replaced";
-    for (const rival of rivals) rival.end({ code: CLOSE.dismissed, reason });
+    this.#attendance.value = { isAttended: true, lastSeenAt: Date.now() };
+    for (const rival of rivals) rival.dismiss("replaced");
     return agent;
   }
 
-  #add(hello: Hello, saved?: Saved<AgentAttachment>): AgentSession {
-    const onEnd = (): void => {
-      this.#sessions.delete(hello.session);
-      if (this.#sessions.size === 0) this.#noteEmpty();
-    };
-    const agent = new AgentSession(this.#state, hello, onEnd, saved);
-    this.#sessions.set(hello.session, agent);
+  #add(call: AttachCall, saved?: Saved<AgentAttachment>): AgentSession {
+    const agent = new AgentSession(this.#host, call, saved);
+    this.#sessions.set(call.hello.session, agent);
     return agent;
   }
 
-  #noteEmpty(): void {
+  #noteLeave(agent: AgentSession, reason: string): void {
+    if (agent.hasEnded) this.#sessions.delete(agent.hello.session);
+    if (this.#sessions.size === 0) this.#noteEmpty(agent.lastSeenAt);
+    this.#options.onLeave(agent, reason);
+  }
+
+  #noteEmpty(lastSeenAt: number | null): void {
     this.#awaitedUntil = undefined;
-    this.#leftAt.value = Date.now();
-    this.#onEmpty();
+    this.#attendance.value = { isAttended: false, lastSeenAt };
+    this.#options.onEmpty();
   }
 }
 

@@ -1,17 +1,21 @@
-import type { Hello } from "../../protocol/handshake.ts";
 import type { LinkOffsets } from "../../protocol/link.ts";
 import type { StreamState } from "../../protocol/stream.ts";
 import type { RateLimiterState } from "../gate/rate-limiter.ts";
+import type { AttachCall } from "./calls.ts";
+import type { ReporterState } from "./reporter.ts";
 
 /** The tunnel's own state, of which every agent's socket holds a copy. */
 export interface SharedState {
   nextStreamId: number;
   rateLimits: RateLimiterState;
+  reporter: ReporterState;
+  alarmAt: number | null;
 }
 
 export interface AgentAttachment {
   role: "agent";
-  hello: Hello;
+  call: AttachCall;
+  connectedAt: number;
   offsets: LinkOffsets;
   heardAt: number;
   isDraining: boolean;

@@ -4,12 +4,15 @@ import type { Hello } from "../../protocol/handshake.ts";
 // socket. All other calls are methods. During a deploy the Worker and an object may differ in
 // version, so a call's fields may be added to but never changed.
 
-/** No name under `.invalid` can be an edge's domain, and this path is no tunnel's in path mode. */
+/** No name under `.invalid` is ever served, and this path is no tunnel's in path mode. */
 const CALL_URL = "https://call.invalid/";
 const CALL_HEADER = "tunnel-call";
 
 export interface AttachCall {
   hello: Hello;
+  /** The hash of the agent's token. The object checks it against its policy. */
+  credential: string;
+  address: string;
 }
 
 /** A WebSocket upgrade that carries `call`, and nothing that came from outside. */

@@ -33,6 +33,8 @@ export function visitorHeaders(fromAgent: HeaderList, request: RequestHead): Hea
 
 /** A cookie for a parent domain would be planted on every other tunnel. */
 function keptFromNeighbours(cookie: string, request: RequestHead): string {
+  // A custom domain's neighbours are its owner's business.
+  if (request.name.includes(".")) return cookie;
   const { hostname } = new URL(request.origin);
   return withoutCookieDomain(cookie, (domain) => hostname.endsWith(`.${domain}`));
 }

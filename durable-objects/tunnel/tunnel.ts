@@ -1,17 +1,22 @@
 import { DurableObject } from "cloudflare:workers";
 import { ApiError } from "../../protocol/api/errors.ts";
+import { toTimeOrNull } from "../../protocol/api/fields.ts";
 import type { TunnelStatus } from "../../protocol/api/tunnels.ts";
 import { ABNORMAL, TUNNEL_OFFLINE } from "../../protocol/closing.ts";
-import { CLOSE, HEARTBEAT, type Hello, type Rules, SUBPROTOCOL } from "../../protocol/handshake.ts";
+import { CLOSE, HEARTBEAT, SUBPROTOCOL } from "../../protocol/handshake.ts";
+import { within } from "../deadline.ts";
+import { type ObjectsEnv, presenceObject } from "../env.ts";
 import { Gate } from "../gate/gate.ts";
 import { refusal } from "../gate/refusal.ts";
-import { clientAddress, destinationOf, type HostEnv } from "../hosts.ts";
+import { clientAddress, destinationOf } from "../hosts.ts";
 import { soon } from "../soon.ts";
-import { Stored } from "../stored.ts";
 import { Agents } from "./agents.ts";
+import { Alarm } from "./alarm.ts";
 import { readSockets } from "./attachments.ts";
-import { readAttachCall } from "./calls.ts";
+import { type AttachCall, readAttachCall } from "./calls.ts";
+import { HeldPolicy } from "./held-policy.ts";
 import type { Policy } from "./policy.ts";
+import { Reporter } from "./reporter.ts";
 import { addVia, describeRequest } from "./request-head.ts";
 import { Requests } from "./requests.ts";
 import { retire } from "./sockets.ts";
@@ -19,6 +24,8 @@ import { StreamIds } from "./stream-ids.ts";
 import { VisitorSockets } from "./visitor-sockets.ts";
 
 const SWEEP_INTERVAL_MS = 250;
+/** How long a caller waits for Presence to hear of a change, so that its next list shows it. */
+const REPORT_WAIT_MS = 1000;
 
 /**
  * One tunnel: its agents' sockets, its visitors, and the policy between them.
@@ -27,28 +34,54 @@ const SWEEP_INTERVAL_MS = 250;
  * which enforces all deadlines and holds off hibernation. When there is none, it stops the timer
  * and writes what is worth knowing into the sockets' attachments.
  */
-export class Tunnel extends DurableObject<HostEnv> {
-  readonly #policy: Stored<Policy | null>;
-  readonly #agentRules: Stored<Rules>;
+export class Tunnel extends DurableObject<ObjectsEnv> {
+  readonly #policy: HeldPolicy;
   readonly #gate: Gate;
   readonly #streamIds: StreamIds;
+  readonly #alarm: Alarm;
+  readonly #reporter: Reporter;
   readonly #agents: Agents;
   readonly #sockets = new VisitorSockets();
   readonly #requests: Requests;
   #sweeper: ReturnType<typeof setInterval> | undefined;
   #settleIsDue = false;
 
-  constructor(state: DurableObjectState, env: HostEnv) {
+  constructor(state: DurableObjectState, env: ObjectsEnv) {
     super(state, env);
-    const { kv } = state.storage;
     const { agents, visitors, unknown } = readSockets(state);
     const shared = agents[0]?.shared;
 
-    this.#policy = new Stored<Policy | null>(kv, "policy", null);
-    this.#agentRules = new Stored<Rules>(kv, "agentRules", {});
+    this.#policy = new HeldPolicy(state.storage.kv);
     this.#gate = new Gate(shared?.rateLimits);
-    this.#streamIds = new StreamIds(kv, shared?.nextStreamId);
-    this.#agents = new Agents(state, agents, () => this.#streamIds.release());
+    this.#streamIds = new StreamIds(state.storage.kv, shared?.nextStreamId);
+    this.#alarm = new Alarm(state.storage, shared?.alarmAt ?? null);
+    this.#reporter = new Reporter(
+      {
+        describe: () => this.#policy.describe(this.#agents.online),
+        send: (report) => presenceObject(env).report(report),
+        onDone: () => this.#settleSoon(),
+      },
+      shared?.reporter,
+    );
+    this.#agents = new Agents(
+      {
+        state,
+        meter: this.#reporter.traffic,
+        onLeave: (agent, reason) => {
+          this.#reporter.noteDeparture({
+            ...this.#policy.attendee(agent),
+            endedAt: Date.now(),
+            reason,
+          });
+          void this.#reporter.report();
+        },
+        onEmpty: () => {
+          this.#streamIds.release();
+          void this.#reporter.report();
+        },
+      },
+      agents,
+    );
     this.#requests = new Requests({
       state,
       agents: this.#agents,
@@ -70,7 +103,7 @@ export class Tunnel extends DurableObject<HostEnv> {
 
   override fetch(request: Request): Response | Promise<Response> {
     const call = readAttachCall(request);
-    return call ? this.#attach(call.hello) : this.#visit(request);
+    return call ? this.#attach(call) : this.#visit(request);
   }
 
   override webSocketMessage(socket: WebSocket, message: ArrayBuffer | string): void {
@@ -92,23 +125,45 @@ export class Tunnel extends DurableObject<HostEnv> {
     this.webSocketClose(socket, ABNORMAL, "");
   }
 
-  applyPolicy(policy: Policy): void {
-    if (policy.version > (this.#policy.value?.version ?? 0)) this.#policy.value = policy;
+  /** Rings when a token expires, and when counters are due. */
+  override async alarm(): Promise<void> {
+    this.#alarm.rang();
+    this.#enforcePolicy();
+    if ((this.#reporter.dueAt ?? Infinity) <= Date.now()) await this.#reporter.report();
+    this.#settle();
+  }
+
+  async applyPolicy(policy: Policy): Promise<void> {
+    this.#policy.update(policy);
+    const hasDismissed = this.#enforcePolicy();
+    this.#settle();
+    if (hasDismissed) await this.#reportNow();
   }
 
   /** The tunnel was deleted: sends everyone away and erases the storage. */
   async destroy(): Promise<void> {
-    this.#policy.value = null;
-    this.#agents.dismissAll("deleted");
+    for (const agent of this.#agents.all) agent.dismiss("deleted");
+    const reported = this.#reportNow();
+    this.#policy.revokeAll();
     this.#settle();
+    await reported;
+    this.#policy.forget();
     await this.ctx.storage.deleteAll();
+  }
+
+  /** For Presence, before it refuses someone on this tunnel's account. */
+  async confirmAgents(): Promise<boolean> {
+    const isOnline = await this.#agents.confirm();
+    this.#settle();
+    return isOnline;
   }
 
   status(): TunnelStatus {
     this.#settle();
     return {
       isOnline: this.#agents.areExpected,
-      lastSeenAt: this.#agents.lastSeenAt,
+      lastSeenAt: toTimeOrNull(this.#agents.lastSeenAt),
+      agents: this.#agents.online.length,
       requests: this.#requests.inFlight,
       queued: this.#requests.queued,
       webSockets: this.#sockets.size,
@@ -118,37 +173,68 @@ export class Tunnel extends DurableObject<HostEnv> {
   }
 
   #visit(request: Request): Response | Promise<Response> {
-    const policy = this.#policy.value;
+    const { current: policy, rules } = this.#policy;
     const visit = destinationOf(request.url, this.env);
     if (visit.to !== "tunnel" || !policy?.names.includes(visit.name))
       return refusal(request, "unknown_tunnel");
 
     const head = describeRequest(request, visit, clientAddress(request, this.env));
-    const rules = this.#agentRules.value;
     const denial = this.#gate.check(head, policy.id, rules);
-    if (denial) return refusal(request, denial.code, denial.retryAfterSeconds);
-
     addVia(head, policy.id);
-    return new Promise((respond) => {
-      this.#requests.add({ request, head, maxBodyBytes: rules.maxBodyBytes ?? Infinity, respond });
+    return new Promise((resolve) => {
+      const respond = this.#counted(resolve);
+      if (denial) respond(refusal(request, denial.code, denial.retryAfterSeconds));
+      else
+        this.#requests.add({
+          request,
+          head,
+          maxBodyBytes: rules.maxBodyBytes ?? Infinity,
+          respond,
+        });
       this.#settle();
     });
   }
 
-  async #attach(hello: Hello): Promise<Response> {
+  #counted(respond: (response: Response) => void): (response: Response) => void {
+    // With no agent there is no attachment to keep counts in, and scanners must cost no writes.
+    if (!this.#agents.areExpected) return respond;
+    const { traffic } = this.#reporter;
+    const startedAt = Date.now();
+    return (response) => {
+      traffic.requests++;
+      traffic.waitMs += Date.now() - startedAt;
+      if (response.status >= 500) traffic.errors++;
+      respond(response);
+    };
+  }
+
+  async #attach(call: AttachCall): Promise<Response> {
     try {
-      if (!this.#policy.value) throw new ApiError("not_found", "There is no such tunnel.");
-      const webSocket = await this.#agents.attach(hello);
-      this.#agentRules.value = hello.rules;
+      const webSocket = await this.#agents.attach(call, () => this.#policy.checkAttach(call));
+      this.#policy.setAgentRules(call.hello.rules);
       this.#streamIds.reserve();
+      this.#enforcePolicy();
+      this.#settle();
+      const reported = this.#reportNow();
+      if (call.hello.received === undefined) await reported;
       const headers = { "sec-websocket-protocol": SUBPROTOCOL };
       return new Response(null, { status: 101, webSocket, headers });
     } catch (error) {
+      this.#settle();
       if (error instanceof ApiError) return Response.json(error.body, { status: error.status });
       throw error;
-    } finally {
-      this.#settleSoon();
     }
+  }
+
+  /** Dismisses who may not stay, and sets the alarm for the next expiry. Gives whether any left. */
+  #enforcePolicy(): boolean {
+    const hasDismissed = this.#policy.enforce(this.#agents.all);
+    this.#alarm.ringBy(this.#policy.nextExpiry(this.#agents.all));
+    return hasDismissed;
+  }
+
+  #reportNow(): Promise<void> {
+    return within(REPORT_WAIT_MS, this.#reporter.report()).catch(() => {});
   }
 
   #settleSoon(): void {
@@ -158,9 +244,12 @@ export class Tunnel extends DurableObject<HostEnv> {
   }
 
   #settle(): void {
+    const now = Date.now();
     this.#settleIsDue = false;
-    this.#agents.review(Date.now());
+    this.#agents.review(now);
     this.#requests.dispatch();
+    this.#reporter.scheduleTraffic(now);
+    this.#alarm.ringBy(this.#reporter.dueAt ?? Infinity);
 
     const hasRequests = this.#requests.inFlight + this.#requests.queued > 0;
     if (hasRequests || !this.#agents.canHibernate || !this.#sockets.canHibernate) {
@@ -169,7 +258,12 @@ export class Tunnel extends DurableObject<HostEnv> {
     }
     if (this.#sweeper !== undefined) clearInterval(this.#sweeper);
     this.#sweeper = undefined;
-    this.#agents.save({ nextStreamId: this.#streamIds.next, rateLimits: this.#gate.save() });
+    this.#agents.save({
+      nextStreamId: this.#streamIds.next,
+      rateLimits: this.#gate.save(),
+      reporter: this.#reporter.state,
+      alarmAt: this.#alarm.at,
+    });
     this.#sockets.save();
   }
 

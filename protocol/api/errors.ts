@@ -4,20 +4,31 @@ import * as z from "zod";
 export const API_ERROR_STATUS = {
   invalid_request: 400,
   unauthorized: 401,
+  revoked: 401,
+  expired: 401,
   forbidden: 403,
+  quota_exceeded: 403,
+  disabled: 403,
   not_found: 404,
+  conflict: 409,
   name_taken: 409,
+  closed: 409,
   tunnel_in_use: 409,
   session_lost: 409,
   too_many_agents: 409,
   too_large: 413,
   unsupported_protocol: 426,
+  rate_limited: 429,
   internal: 500,
   not_configured: 503,
   unavailable: 503,
+  not_yet_applied: 503,
 } as const;
 
 export type ApiErrorCode = keyof typeof API_ERROR_STATUS;
+
+export const isApiErrorCode = (code: string): code is ApiErrorCode =>
+  Object.hasOwn(API_ERROR_STATUS, code);
 
 export const ApiErrorBody = z.object({
   error: z.object({

@@ -1,34 +1,48 @@
 import * as z from "zod";
+import { Rules } from "../handshake.ts";
 import { MAX_HOSTNAMES } from "../limits.ts";
-
-const requestedName = z.string().min(1).max(253).toLowerCase();
-
-/** Finds the caller's tunnel of that name, or creates it. Repeating a claim changes nothing. */
-export const ClaimRequest = z.object({
-  /** Without one, the edge makes up a name. */
-  name: requestedName.optional(),
-  /** Further names for the same tunnel: labels, or hostnames under the edge's domain. */
-  aliases: z
-    .array(requestedName)
-    .max(MAX_HOSTNAMES - 1)
-    .default([]),
-});
-export type ClaimRequest = z.input<typeof ClaimRequest>;
+import { Done, Flag, line, pageOf, PageQuery, Reference, Time } from "./fields.ts";
+import { route } from "./route.ts";
+import { Region } from "./status.ts";
 
 export const Tunnel = z.object({
   id: z.string(),
   name: z.string(),
   url: z.string(),
   /** Every name of the tunnel, its own first. */
-  hostnames: z.array(z.object({ name: z.string(), url: z.string() })),
+  hostnames: z.array(z.object({ name: z.string(), url: z.string(), reserved: z.boolean() })),
+  /** `user:<name>`, `team:<slug>` or `anonymous`. */
+  owner: z.string(),
+  protocol: z.string(),
+  description: z.string(),
+  /** The local port that its agent is expected to use. */
+  port: z.int().nullable(),
+  enabled: z.boolean(),
+  region: z.string().nullable(),
+  /** Set through the API. An agent's own rules are enforced beside them. */
+  rules: Rules,
+  /** Rises with each `close`. An agent that claimed an earlier one is turned away. */
+  generation: z.int(),
+  createdAt: Time,
+  lastUsedAt: Time,
+  expiresAt: Time.nullable(),
 });
 export type Tunnel = z.infer<typeof Tunnel>;
 
-/** What the tunnel's object says of itself. Asking wakes it. */
+export const ListedTunnel = Tunnel.extend({
+  /** `unknown` when the edge's live state cannot be read. */
+  state: z.enum(["online", "offline", "disabled", "unknown"]),
+  agents: z.int(),
+});
+export type ListedTunnel = z.infer<typeof ListedTunnel>;
+
+/** What the tunnel's object says of itself. */
 export const TunnelStatus = z.object({
   /** True while an agent is connected or may still resume. */
   isOnline: z.boolean(),
-  lastSeenAt: z.number(),
+  /** When an agent was last heard from, heartbeats included. */
+  lastSeenAt: Time.nullable(),
+  agents: z.int(),
   requests: z.int(),
   queued: z.int(),
   webSockets: z.int(),
@@ -38,3 +52,124 @@ export const TunnelStatus = z.object({
   isBusy: z.boolean(),
 });
 export type TunnelStatus = z.infer<typeof TunnelStatus>;
+
+export const TunnelChanges = z
+  .strictObject({
+    description: line(200),
+    port: z.int().min(1).max(65_535).nullable(),
+    enabled: z.boolean(),
+    rules: Rules.strict(),
+  })
+  .partial();
+export type TunnelChanges = z.infer<typeof TunnelChanges>;
+
+export const claimTunnel = route({
+  method: "POST",
+  path: "/api/tunnels/claim",
+  summary: "Find the context's tunnel of that name, or create it; an agent's first call",
+  access: "attach",
+  action: "tunnel.claim",
+  body: z.object({
+    /** Without one, the edge makes up a name. */
+    name: Reference.optional(),
+    /** The name is last time's, not the user's choice, so a tunnel-bound token overrules it. */
+    isRemembered: z.boolean().default(false),
+    /** Further names for the same tunnel: labels, or whole hostnames. */
+    aliases: z
+      .array(Reference)
+      .max(MAX_HOSTNAMES - 1)
+      .default([]),
+    region: Region.optional(),
+  }),
+  result: Tunnel.extend({ warnings: z.array(z.string()) }),
+});
+
+export const openAnonymousTunnel = route({
+  method: "POST",
+  path: "/api/tunnels/anonymous",
+  summary: "Create a tunnel without an account, where open mode is on",
+  access: "public",
+  action: "tunnel.create",
+  body: z.object({ region: Region.optional() }),
+  status: 201,
+  result: Tunnel.extend({ token: z.string() }),
+});
+
+export const connectTunnel = route({
+  method: "GET",
+  path: "/api/tunnels/:id/connect",
+  summary: "The agent's WebSocket, which speaks the tunnel protocol",
+  access: "attach",
+  action: "agent.connect",
+  status: 101,
+  result: z.never(),
+});
+
+export const listTunnels = route({
+  method: "GET",
+  path: "/api/tunnels",
+  summary: "The context's tunnels or, for an admin with `all`, everyone's",
+  access: "read",
+  query: PageQuery.extend({ all: Flag }),
+  result: pageOf(ListedTunnel),
+});
+
+export const createTunnel = route({
+  method: "POST",
+  path: "/api/tunnels",
+  summary: "Create a tunnel ahead of its agent",
+  access: "write",
+  action: "tunnel.create",
+  body: TunnelChanges.extend({
+    subdomain: Reference.optional(),
+    /** The same as `subdomain`. */
+    name: Reference.optional(),
+    region: Region.optional(),
+  }),
+  status: 201,
+  result: ListedTunnel,
+});
+
+export const getTunnel = route({
+  method: "GET",
+  path: "/api/tunnels/:id",
+  summary: "One tunnel, by id or name",
+  access: "read",
+  result: ListedTunnel,
+});
+
+export const getTunnelStatus = route({
+  method: "GET",
+  path: "/api/tunnels/:id/status",
+  summary: "What the tunnel is carrying now; this wakes it",
+  access: "read",
+  result: TunnelStatus,
+});
+
+export const updateTunnel = route({
+  method: "PATCH",
+  path: "/api/tunnels/:id",
+  summary: "Change a tunnel; disabling it disconnects its agents",
+  access: "write",
+  action: "tunnel.update",
+  body: TunnelChanges,
+  result: ListedTunnel,
+});
+
+export const closeTunnel = route({
+  method: "POST",
+  path: "/api/tunnels/:id/close",
+  summary: "Send the tunnel's agents away, and keep its names",
+  access: "write",
+  action: "tunnel.close",
+  result: ListedTunnel,
+});
+
+export const deleteTunnel = route({
+  method: "DELETE",
+  path: "/api/tunnels/:id",
+  summary: "Delete a tunnel, and free its names",
+  access: "write",
+  action: "tunnel.delete",
+  result: Done,
+});

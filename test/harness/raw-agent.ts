@@ -38,6 +38,13 @@ export class RawAgent implements Disposable {
     this.connection.socket.send(packMessage(frames.map(encodeFrame)));
   }
 
+  /** Makes it pass for alive. */
+  answerPings(): this {
+    this.connection.socket.on("message", () => this.send({ type: "ack", offset: 0 }));
+    this.send({ type: "ack", offset: 0 });
+    return this;
+  }
+
   /** Skips to the next frame of that type. */
   async next<Type extends Frame["type"]>(type: Type): Promise<Frame & { type: Type }> {
     for (;;) {

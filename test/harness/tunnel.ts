@@ -52,7 +52,11 @@ export async function openTunnel(
   const online = await cli.next("online");
 
   const expectStatus = (expected: object): Promise<void> =>
-    eventually(async () => assert.partialDeepStrictEqual(await edge.status(online.id), expected));
+    eventually(async () => {
+      const { status, json } = await edge.api("GET", `/api/tunnels/${online.id}/status`);
+      // A tunnel that was deleted holds nothing.
+      if (status !== 404) assert.partialDeepStrictEqual(json, expected);
+    });
   stack.defer(() => expectStatus({ requests: 0, queued: 0, webSockets: 0, reservedBytes: 0 }));
 
   const resources = stack.move();

@@ -1,17 +1,31 @@
-import { createHash, randomUUID } from "node:crypto";
+import assert from "node:assert/strict";
 import type { TestEdge } from "./edge.ts";
+import type { Answer } from "./visitor.ts";
 
-/** Adds a user to the edge, and gives their token. */
-export async function addUser(edge: TestEdge, name: string): Promise<string> {
-  const token = `tnl_${randomUUID()}`;
-  const hash = createHash("sha256").update(token).digest("hex");
-  await edge.api("GET", "/api/status");
-  await edge.sql("INSERT INTO users (id, name, created_at) VALUES (?, ?, 0)", `usr_${name}`, name);
-  await edge.sql(
-    "INSERT INTO tokens (id, user_id, hash, created_at) VALUES (?, ?, ?, 0)",
-    `tok_${name}`,
-    `usr_${name}`,
-    hash,
-  );
-  return token;
+export interface TestUser {
+  id: string;
+  name: string;
+  token: string;
+  /** For a CLI that is to act as this user. */
+  env: Record<string, string>;
+  api: (method: string, path: string, body?: unknown, context?: string) => Promise<Answer>;
+}
+
+export function bearerOf(edge: TestEdge, token: string): Pick<TestUser, "token" | "env" | "api"> {
+  return {
+    token,
+    env: { TUNNEL_SERVER: edge.server, TUNNEL_TOKEN: token },
+    api: (method, path, body, context = "personal") =>
+      edge.api(method, path, body, { token, headers: { "tunnel-context": context } }),
+  };
+}
+
+export async function addUser(
+  edge: TestEdge,
+  name: string,
+  fields: object = {},
+): Promise<TestUser> {
+  const { status, json } = await edge.api("POST", "/api/users", { name, ...fields });
+  assert.equal(status, 201);
+  return { id: json.id, name, ...bearerOf(edge, json.token) };
 }

@@ -1,35 +1,56 @@
+import { pruneAudit } from "../../database/audit.ts";
+import { deleteExpiredCodes } from "../../database/codes.ts";
 import type { Database } from "../../database/database.ts";
-import {
-  expireTunnel,
-  findPendingPushes,
-  findUnusedSince,
-  recordUse,
-} from "../../database/tunnels.ts";
+import { findPendingPushes, withdrawStaleCredentials } from "../../database/policies.ts";
+import { readSettings } from "../../database/settings.ts";
+import { deleteExpiredTokens } from "../../database/tokens.ts";
+import { deleteExpired, findUnusedSince, recordUses } from "../../database/tunnels.ts";
+import { presenceObject, tunnelObject } from "../../durable-objects/env.ts";
 import { NAME_HOLD_MS } from "../../protocol/limits.ts";
+import { flushAnonymousRefusals } from "./audit.ts";
+import { adminTokenHash } from "./auth/secrets.ts";
 import { readyDatabase } from "./database.ts";
-import { type Env, tunnelObject } from "./env.ts";
-import { syncTunnel } from "./tunnels/policy-push.ts";
+import type { Env } from "./env.ts";
+import { MAX_PUSHES, pushPolicies } from "./tunnels/policy-push.ts";
 
-/** Each costs two queries, and the Free plan allows 50 an invocation. The rest wait for the next. */
-const TUNNELS_PER_STEP = 10;
+const DAY_MS = 86_400_000;
+/** Each is woken to be asked. The rest wait for the next run. */
+const MAX_UNUSED_CHECKED = 200;
 
+/** Removes whatever has expired, and repeats the pushes that failed, in under 30 queries. */
 export async function runCron(env: Env, now: number): Promise<void> {
   const db = await readyDatabase(env);
+  const { retention } = await readSettings(db);
+  const daysAgo = (days: number): number => now - days * DAY_MS;
+  const steps = [
+    () => expireTunnels(env, db, now),
+    () => deleteExpiredTokens(db, now),
+    () => deleteExpiredCodes(db, now),
+    async () => withdrawStaleCredentials(db, await adminTokenHash(env)),
+    async () => pushPolicies(env, db, await findPendingPushes(db, MAX_PUSHES)),
+    () => flushAnonymousRefusals(db),
+    () => pruneAudit(db, daysAgo(retention.auditDays)),
+    () =>
+      presenceObject(env).prune({
+        connections: daysAgo(retention.connectionDays),
+        stats: daysAgo(retention.statsDays),
+      }),
+  ];
+  // One step that fails must not hold up the others.
+  for (const step of steps) await step().catch(console.error);
+}
+
+/** D1 knows when a tunnel was last attached. Only its object knows how long the agent stayed. */
+async function expireTunnels(env: Env, db: Database, now: number): Promise<void> {
   const since = now - NAME_HOLD_MS;
-  await each(await findUnusedSince(db, since, TUNNELS_PER_STEP), (id) =>
-    expire(env, db, id, since),
+  const seenAt: Record<string, number> = {};
+  const candidates = await findUnusedSince(db, since, MAX_UNUSED_CHECKED);
+  await Promise.allSettled(
+    candidates.map(async (id) => {
+      const { isOnline, lastSeenAt } = await tunnelObject(env, id).status();
+      seenAt[id] = isOnline ? now : Date.parse(lastSeenAt ?? "") || 0;
+    }),
   );
-  await each(await findPendingPushes(db, TUNNELS_PER_STEP), (id) => syncTunnel(env, db, id));
-}
-
-/** D1 knows when a tunnel was last claimed. Only its object knows how long the agent stayed. */
-async function expire(env: Env, db: Database, id: string, since: number): Promise<void> {
-  const { isOnline, lastSeenAt } = await tunnelObject(env, id).status();
-  if (!isOnline && lastSeenAt < since) await expireTunnel(db, id, since);
-  else await recordUse(db, id, lastSeenAt);
-}
-
-/** One tunnel that fails must not hold up the others. */
-async function each(rows: { id: string }[], work: (id: string) => Promise<unknown>): Promise<void> {
-  for (const { id } of rows) await work(id).catch(console.error);
+  await recordUses(db, seenAt);
+  await deleteExpired(db, now, { ids: Object.keys(seenAt), since });
 }

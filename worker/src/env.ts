@@ -1,14 +1,7 @@
-import type { HostEnv } from "../../durable-objects/hosts.ts";
-import type { Tunnel } from "../../durable-objects/tunnel/tunnel.ts";
+import type { ObjectsEnv } from "../../durable-objects/env.ts";
 
-export interface Env extends HostEnv {
+export interface Env extends ObjectsEnv {
   DB: D1Database;
-  TUNNEL: DurableObjectNamespace<Tunnel>;
   /** A secret. Without it the edge lets nobody in. */
   ADMIN_TOKEN?: string;
-}
-
-/** A stub can stay broken after an error, so none is kept. */
-export function tunnelObject(env: Env, id: string): DurableObjectStub<Tunnel> {
-  return env.TUNNEL.getByName(id);
 }

@@ -1,7 +1,8 @@
 import { findTunnelId } from "../../database/hostnames.ts";
+import { tunnelObject } from "../../durable-objects/env.ts";
 import { ERROR_HEADER, refusal } from "../../durable-objects/gate/refusal.ts";
 import { readyDatabase } from "./database.ts";
-import { type Env, tunnelObject } from "./env.ts";
+import type { Env } from "./env.ts";
 import { HostnameCache } from "./hostname-cache.ts";
 
 const hostnames = new HostnameCache();

@@ -9,4 +9,6 @@ export class Tunnel extends DurableObject {
   }
 }
 
+export class Presence extends DurableObject {}
+
 export default { fetch: (request, env) => env.TUNNEL.getByName("floor").fetch(request) };

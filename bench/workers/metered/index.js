@@ -2,6 +2,8 @@
 // Locally the Worker and its objects share an isolate, and so these counters.
 import edge, { Tunnel as ProductionTunnel } from "./production.js";
 
+export { Presence } from "./production.js";
+
 const meter = { messages: 0, wakeUps: 0, d1Queries: 0, rowsWritten: 0 };
 
 export class Tunnel extends ProductionTunnel {

@@ -1,12 +1,42 @@
 import { Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { ApiError } from "../../../protocol/api/errors.ts";
+import { getOpenApi } from "../../../protocol/api/status.ts";
 import { KiB } from "../../../protocol/limits.ts";
 import type { Env } from "../env.ts";
-import { statusRoutes } from "./status.ts";
-import { tunnelRoutes } from "./tunnels.ts";
+import { accountEndpoints } from "./account.ts";
+import { activityEndpoints } from "./activity.ts";
+import { agentEndpoints } from "./agents.ts";
+import { codeEndpoints } from "./codes.ts";
+import { domainEndpoints } from "./domains.ts";
+import { always, type Endpoint } from "./endpoint.ts";
+import { describeApi } from "./openapi.ts";
+import { settingsEndpoints } from "./settings.ts";
+import { findProblem, statusEndpoints } from "./status.ts";
+import { subdomainEndpoints } from "./subdomains.ts";
+import { teamEndpoints } from "./teams.ts";
+import { tokenEndpoints } from "./tokens.ts";
+import { tunnelEndpoints } from "./tunnels.ts";
+import { userEndpoints } from "./users.ts";
 
 const MAX_BODY_BYTES = 64 * KiB;
+
+/** The router and the OpenAPI document are both made from this list, so neither can miss a route. */
+const ENDPOINTS: Endpoint[] = [
+  ...statusEndpoints,
+  always(getOpenApi, () => describeApi(ENDPOINTS.map(({ route }) => route))),
+  ...accountEndpoints,
+  ...agentEndpoints,
+  ...tunnelEndpoints,
+  ...subdomainEndpoints,
+  ...domainEndpoints,
+  ...tokenEndpoints,
+  ...codeEndpoints,
+  ...teamEndpoints,
+  ...userEndpoints,
+  ...settingsEndpoints,
+  ...activityEndpoints,
+];
 
 /** Everything on the control host. */
 export const control = new Hono<{ Bindings: Env }>()
@@ -14,12 +44,11 @@ export const control = new Hono<{ Bindings: Env }>()
     bodyLimit({
       maxSize: MAX_BODY_BYTES,
       onError: () => {
-        throw new ApiError("too_large", `The API takes bodies of up to ${MAX_BODY_BYTES} bytes.`);
+        throw new ApiError("too_large", `body: must be at most ${MAX_BODY_BYTES} bytes`);
       },
     }),
   )
-  .route("/", statusRoutes)
-  .route("/api/tunnels", tunnelRoutes)
+  .get("/", async (c) => c.text(`${(await findProblem(c.env)) ?? "This is a Tunnel edge."}\n`))
   .notFound(() => render(new ApiError("not_found", "There is no such route.")))
   .onError((error) => {
     if (error instanceof ApiError) return render(error);
@@ -27,9 +56,21 @@ export const control = new Hono<{ Bindings: Env }>()
     return render(new ApiError("internal", "The edge failed. Its log has the cause."));
   });
 
+for (const { route, serve } of ENDPOINTS) {
+  control.on(route.method, route.path, (c) =>
+    serve({
+      env: c.env,
+      request: c.req.raw,
+      params: c.req.param(),
+      waitUntil: (work) => c.executionCtx.waitUntil(work),
+    }),
+  );
+}
+
 function render(error: ApiError): Response {
   const headers = new Headers();
-  if (error.code === "unauthorized") headers.set("www-authenticate", "Bearer");
+  if (error.status === 401) headers.set("www-authenticate", "Bearer");
   if (error.code === "unavailable") headers.set("retry-after", "1");
+  if (error.code === "rate_limited") headers.set("retry-after", "600");
   return Response.json(error.body, { status: error.status, headers });
 }

@@ -1,31 +1,38 @@
-import { Hono } from "hono";
 import { domainOf } from "../../../durable-objects/hosts.ts";
-import { version } from "../../../package.json";
+import manifest from "../../../package.json";
 import { ApiError } from "../../../protocol/api/errors.ts";
-import type { EdgeStatus } from "../../../protocol/api/status.ts";
+import { getHealth, getStatus, listRegions, REGIONS } from "../../../protocol/api/status.ts";
 import { SUBPROTOCOL } from "../../../protocol/handshake.ts";
-import { adminToken, NO_ADMIN_TOKEN } from "../auth/caller.ts";
+import { NO_ADMIN_TOKEN } from "../auth/caller.ts";
 import { readyDatabase } from "../database.ts";
 import type { Env } from "../env.ts";
+import { always } from "./endpoint.ts";
 
-export const statusRoutes = new Hono<{ Bindings: Env }>()
-  .get("/", async (c) => c.text(`${(await findProblem(c.env)) ?? "This is a Tunnel edge."}\n`))
-  .get("/_health", (c) => c.json({ status: "ok" }))
-  .get("/api/status", async (c) => {
-    const domain = domainOf(c.env) ?? null;
-    const problem = await findProblem(c.env);
-    return c.json({
-      version,
+export const statusEndpoints = [
+  always(getHealth, () => ({ status: "ok" as const })),
+
+  always(getStatus, async ({ env }) => {
+    const domain = domainOf(env) ?? null;
+    const problem = await findProblem(env);
+    const mode = domain ? ("host" as const) : ("path" as const);
+    return {
+      version: manifest.version,
       protocols: [SUBPROTOCOL],
-      mode: domain ? "host" : "path",
+      mode,
       domain,
-      ready: problem === undefined,
+      ready: !problem,
       problem,
-    } satisfies EdgeStatus);
-  });
+    };
+  }),
 
-async function findProblem(env: Env): Promise<string | undefined> {
-  if (!adminToken(env)) return NO_ADMIN_TOKEN;
+  always(listRegions, () => ({
+    items: Object.entries(REGIONS).map(([id, name]) => ({ id, name })),
+    next: null,
+  })),
+];
+
+export async function findProblem(env: Env): Promise<string | undefined> {
+  if (!env.ADMIN_TOKEN?.trim()) return NO_ADMIN_TOKEN;
   try {
     await readyDatabase(env);
     return undefined;

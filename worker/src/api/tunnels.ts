@@ -1,62 +1,86 @@
-import { type Context, Hono } from "hono";
-import type { TunnelRecord } from "../../../database/tunnels.ts";
-import { domainOf, labelUnder, publicUrl } from "../../../durable-objects/hosts.ts";
-import { attachCall } from "../../../durable-objects/tunnel/calls.ts";
-import { ApiError } from "../../../protocol/api/errors.ts";
-import { ClaimRequest, type Tunnel, type TunnelStatus } from "../../../protocol/api/tunnels.ts";
-import { Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
-import { nameProblem } from "../../../protocol/names.ts";
-import { authenticate, type Authenticated } from "../auth/caller.ts";
-import { type Env, tunnelObject } from "../env.ts";
-import { claimTunnel } from "../tunnels/claim.ts";
-import { syncTunnel } from "../tunnels/policy-push.ts";
-import { parseJson } from "./input.ts";
+import * as records from "../../../database/tunnels.ts";
+import { tunnelObject } from "../../../durable-objects/env.ts";
+import { DONE, mapPage } from "../../../protocol/api/fields.ts";
+import * as routes from "../../../protocol/api/tunnels.ts";
+import { listedOwner, noSuch, tunnelFor } from "../auth/access.ts";
+import { claim } from "../tunnels/claim.ts";
+import { checkedName } from "../tunnels/names.ts";
+import { pushPolicies } from "../tunnels/policy-push.ts";
+import { statePresenter } from "../tunnels/present.ts";
+import type { UserCall } from "./call.ts";
+import { forUsers } from "./endpoint.ts";
 
-export const tunnelRoutes = new Hono<Authenticated>()
-  .use(authenticate)
-  .post("/claim", async (c) => {
-    const body = await c.req.text();
-    const { name, aliases } = parseJson(ClaimRequest, "body", () => body);
-    const tunnel = await claimTunnel(c.env, c.var.db, {
-      ownerId: c.var.userId,
-      name: name === undefined ? undefined : checkedName("name", name, c.env),
-      aliases: aliases.map((alias) => checkedName("aliases", alias, c.env)),
+export const tunnelEndpoints = [
+  forUsers(routes.listTunnels, async (call, { query }) => {
+    const ownerId = listedOwner(call, query.all);
+    const [page, present] = await Promise.all([
+      records.listTunnels(call.db, ownerId, query),
+      statePresenter(call, { ownerId }),
+    ]);
+    return mapPage(page, present);
+  }),
+
+  forUsers(routes.createTunnel, async (call, { body: { subdomain, name, ...fields } }) => {
+    const requested = subdomain ?? name;
+    call.audit.ownerId = call.context.ownerId;
+    const { tunnel } = await claim(call, {
+      name: requested && checkedName(subdomain ? "subdomain" : "name", requested, call.env),
+      aliases: [],
+      fields,
+      mustBeNew: true,
     });
-    return c.json(present(tunnel, new URL(c.req.url), c.env));
-  })
-  .get("/:id/status", async (c) => {
-    const tunnel = await ownTunnel(c, c.req.param("id"));
-    return c.json<TunnelStatus>(await tunnelObject(c.env, tunnel.id).status());
-  })
-  .get("/:id/connect", async (c) => {
-    const offered = c.req.header("sec-websocket-protocol")?.split(/\s*,\s*/);
-    if (c.req.header("upgrade")?.toLowerCase() !== "websocket" || !offered?.includes(SUBPROTOCOL)) {
-      const message = `This route takes a WebSocket that speaks ${SUBPROTOCOL}.`;
-      throw new ApiError("unsupported_protocol", message);
-    }
-    const header = c.req.header(HELLO_HEADER) ?? "";
-    const hello = parseJson(Hello, HELLO_HEADER, () => decodeURIComponent(header));
+    call.audit.detail = { tunnel: tunnel.name, id: tunnel.id };
+    return withState(call, tunnel);
+  }),
 
-    const tunnel = await ownTunnel(c, c.req.param("id"));
-    return tunnelObject(c.env, tunnel.id).fetch(attachCall({ hello }));
-  });
+  forUsers(routes.getTunnel, async (call, { params }) =>
+    withState(call, await tunnelFor(call, params.id, "see")),
+  ),
 
-async function ownTunnel(c: Context<Authenticated>, id: string): Promise<TunnelRecord> {
-  const tunnel = await syncTunnel(c.env, c.var.db, id);
-  if (tunnel?.ownerId !== c.var.userId) throw new ApiError("not_found", "There is no such tunnel.");
+  forUsers(routes.getTunnelStatus, async (call, { params }) => {
+    const { id, region } = await tunnelFor(call, params.id, "see");
+    return tunnelObject(call.env, id, region).status();
+  }),
+
+  forUsers(routes.updateTunnel, async (call, { params, body }) => {
+    const { id } = await managed(call, params.id, body);
+    await records.updateTunnel(call.db, id, body);
+    return pushed(call, id);
+  }),
+
+  forUsers(routes.closeTunnel, async (call, { params }) => {
+    const { id } = await managed(call, params.id);
+    await records.closeTunnel(call.db, id);
+    return pushed(call, id);
+  }),
+
+  forUsers(routes.deleteTunnel, async (call, { params }) => {
+    const { id } = await managed(call, params.id);
+    await pushPolicies(call.env, call.db, await records.deleteTunnel(call.db, id));
+    return DONE;
+  }),
+];
+
+async function managed(
+  call: UserCall,
+  reference: string,
+  changes?: object,
+): Promise<records.TunnelRecord> {
+  const tunnel = await tunnelFor(call, reference, "manage");
+  call.audit.detail = { tunnel: tunnel.name, id: tunnel.id, ...changes };
   return tunnel;
 }
 
-/** Takes a label, or a whole hostname under the edge's domain. */
-function checkedName(field: string, requested: string, env: Env): string {
-  const domain = domainOf(env);
-  const name = (domain && labelUnder(domain, requested)) ?? requested;
-  const problem = nameProblem(name);
-  if (problem) throw new ApiError("invalid_request", `${field}: "${name}" ${problem}`);
-  return name;
+async function pushed(call: UserCall, id: string): Promise<routes.ListedTunnel> {
+  await pushPolicies(call.env, call.db, [id]);
+  const tunnel = await records.findTunnel(call.db, id);
+  if (!tunnel) throw noSuch("tunnel");
+  return withState(call, tunnel);
 }
 
-function present({ id, name, names }: TunnelRecord, control: URL, env: Env): Tunnel {
-  const hostnames = names.map((each) => ({ name: each, url: publicUrl(each, control, env) }));
-  return { id, name, url: publicUrl(name, control, env), hostnames };
+async function withState(
+  call: UserCall,
+  tunnel: records.TunnelRecord,
+): Promise<routes.ListedTunnel> {
+  return (await statePresenter(call, { tunnelId: tunnel.id }))(tunnel);
 }

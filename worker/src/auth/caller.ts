@@ -1,42 +1,69 @@
-import { createMiddleware } from "hono/factory";
-import { type Database, toHex } from "../../../database/database.ts";
-import { findToken } from "../../../database/tokens.ts";
+import type { Database } from "../../../database/database.ts";
+import { findTokenByHash, recordTokenUse } from "../../../database/tokens.ts";
+import { ADMIN_USER_ID, findUser, type UserRecord } from "../../../database/users.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
+import { ALL_SCOPES, type Scope } from "../../../protocol/api/scopes.ts";
 import { encodeText } from "../../../protocol/text.ts";
-import { readyDatabase } from "../database.ts";
 import type { Env } from "../env.ts";
+import { adminTokenHash, hashOf } from "./secrets.ts";
 
-/** Whoever holds `ADMIN_TOKEN` acts as this user, so that changing the secret loses no tunnel. */
-const ADMIN_USER_ID = "usr_admin";
+/** Recording every use would spend a write on every call. */
+const LAST_USE_PRECISION_MS = 5 * 60_000;
 
 export const NO_ADMIN_TOKEN =
   "This edge has no ADMIN_TOKEN secret, so it lets nobody in. " +
   "Its operator sets one with: npx wrangler secret put ADMIN_TOKEN";
 
-export interface Authenticated {
-  Bindings: Env;
-  Variables: { db: Database; userId: string };
+/** Whoever presented a valid token. */
+export interface Bearer {
+  /** Null for a token that belongs to its tunnel alone. */
+  user: UserRecord | null;
+  /** Null for the admin token. */
+  tokenId: string | null;
+  hash: string;
+  /** What the token holds and its user may use. */
+  scopes: Scope[];
+  /** Set when the token can do nothing but attach to this tunnel. */
+  tunnelId: string | null;
+  expiresAt: number | null;
 }
 
-export const adminToken = (env: Env): string | undefined => env.ADMIN_TOKEN?.trim() || undefined;
+/** A bearer who may act as a user. */
+export type Caller = Bearer & { user: UserRecord };
 
-const sha256 = (text: string): Promise<ArrayBuffer> =>
-  crypto.subtle.digest("SHA-256", encodeText(text));
+export const isAdmin = ({ scopes }: Bearer): boolean => scopes.includes("admin");
 
-export const authenticate = createMiddleware<Authenticated>(async (c, next) => {
-  const admin = adminToken(c.env);
-  if (!admin) throw new ApiError("not_configured", NO_ADMIN_TOKEN);
-  const token = /^Bearer +(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1];
-  if (!token) throw new ApiError("unauthorized", "This needs a bearer token.");
+export function usableScopes(scopes: Scope[], user: UserRecord | null): Scope[] {
+  return scopes.filter((scope) => scope !== "admin" || user?.role === "admin");
+}
 
-  const db = await readyDatabase(c.env);
-  const digest = await sha256(token);
-  const userId = crypto.subtle.timingSafeEqual(digest, await sha256(admin))
-    ? ADMIN_USER_ID
-    : (await findToken(db, toHex(new Uint8Array(digest))))?.userId;
-  if (!userId) throw new ApiError("unauthorized", "The edge does not know this token.");
+export function bearerToken(request: Request): string | undefined {
+  return /^Bearer +(.+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
+}
 
-  c.set("db", db);
-  c.set("userId", userId);
-  await next();
-});
+export async function authenticate(
+  env: Env,
+  db: Database,
+  secret: string | undefined,
+): Promise<Bearer> {
+  if (!secret) throw new ApiError("unauthorized", "This needs a bearer token.");
+  const hash = await hashOf(secret);
+  if (crypto.subtle.timingSafeEqual(encodeText(hash), encodeText(await adminTokenHash(env)))) {
+    const user = (await findUser(db, ADMIN_USER_ID)) ?? null;
+    return { user, tokenId: null, hash, scopes: ALL_SCOPES, tunnelId: null, expiresAt: null };
+  }
+
+  const found = await findTokenByHash(db, hash);
+  if (!found) throw new ApiError("unauthorized", "The edge does not know this token.");
+  const { token, user } = found;
+  if ((token.expiresAt ?? Infinity) <= Date.now())
+    throw new ApiError("expired", "This token has expired.");
+  if (user?.disabledAt) throw new ApiError("unauthorized", "This token's user is disabled.");
+
+  if (Date.now() - (token.lastUsedAt ?? 0) > LAST_USE_PRECISION_MS) {
+    // With the day's writes spent, reading must still work.
+    await recordTokenUse(db, token.id).catch(console.error);
+  }
+  const { id: tokenId, tunnelId, expiresAt } = token;
+  return { user, tokenId, hash, scopes: usableScopes(token.scopes, user), tunnelId, expiresAt };
+}

@@ -1,81 +1,140 @@
-import { type Database, isUniqueViolation, newId } from "../../../database/database.ts";
+import {
+  insist,
+  isUniqueViolation,
+  newId,
+  type Statement,
+  unlessRefused,
+} from "../../../database/database.ts";
 import { assignHostnames, findHolders, type Holder } from "../../../database/hostnames.ts";
-import { recordUse, type TunnelRecord } from "../../../database/tunnels.ts";
+import { readSettings } from "../../../database/settings.ts";
+import { findTeam } from "../../../database/teams.ts";
+import {
+  fewerTunnelsThan,
+  findTunnel,
+  insertTunnel,
+  type NewTunnel,
+  ownedBy,
+  recordUses,
+  type TunnelRecord,
+} from "../../../database/tunnels.ts";
+import { tunnelObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { MAX_HOSTNAMES } from "../../../protocol/limits.ts";
-import { type Env, tunnelObject } from "../env.ts";
+import type { UserCall } from "../api/call.ts";
+import { tunnelFor } from "../auth/access.ts";
 import { makeUpName, suggestNames } from "./made-up-names.ts";
-import { syncTunnel } from "./policy-push.ts";
+import { pushPolicies } from "./policy-push.ts";
 
 /** A lost race is run again, to learn who won. It can only be lost again for a made-up name. */
 const MAX_ATTEMPTS = 3;
 
 export interface Claim {
-  ownerId: string;
   name: string | undefined;
   aliases: string[];
+  /** For the tunnel, if it has to be created. */
+  fields: Partial<NewTunnel>;
+  /** Refuses a name that the context already has a tunnel for. */
+  mustBeNew?: boolean;
 }
 
-/** Gives the owner's tunnel of that name, creating it and adding aliases as needed. */
-export async function claimTunnel(env: Env, db: Database, claim: Claim): Promise<TunnelRecord> {
+/** Gives the context's tunnel of that name, creating it and adding aliases as needed. */
+export async function claim(
+  call: UserCall,
+  wanted: Claim,
+): Promise<{ tunnel: TunnelRecord; hasChanged: boolean }> {
   for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
     try {
-      const name = claim.name ?? (await makeUpName(db));
-      const tunnel = await claimNames(env, db, { ...claim, name });
-      if (tunnel) return tunnel;
+      const name = wanted.name ?? (await makeUpName(call.db));
+      const { id, hasChanged } = await claimNames(call, {
+        ...wanted,
+        name,
+        mustBeNew: wanted.mustBeNew || !wanted.name,
+      });
+      const tunnel = await findTunnel(call.db, id);
+      if (tunnel) return { tunnel, hasChanged };
     } catch (error) {
-      if (!isUniqueViolation(error)) throw error;
+      const lostMadeUpName =
+        !wanted.name &&
+        error instanceof ApiError &&
+        error.code === "name_taken" &&
+        wanted.aliases.length === 0;
+      if (!isUniqueViolation(error) && !lostMadeUpName) throw error;
     }
   }
   throw new ApiError("unavailable", "The name changed hands while it was claimed. Try again.");
 }
 
 async function claimNames(
-  env: Env,
-  db: Database,
-  { ownerId, name, aliases }: Claim & { name: string },
-): Promise<TunnelRecord | undefined> {
-  const names = [...new Set([name, ...aliases])];
+  call: UserCall,
+  wanted: Claim & { name: string },
+): Promise<{ id: string; hasChanged: boolean }> {
+  const { env, db, context } = call;
+  const names = [...new Set([wanted.name, ...wanted.aliases])];
   const holders = await findHolders(db, names);
   const own = holders.find(
-    (held) => held.name === name && held.ownerId === ownerId && !held.isAlias,
+    ({ name, ownerId, isAlias }) => name === wanted.name && ownerId === context.ownerId && !isAlias,
   );
-  const tunnelId = own?.tunnelId ?? newId("tun");
+  if (own && wanted.mustBeNew) throw await nameTaken(call, own);
+  const id = own?.tunnelId ?? newId("tun");
 
-  const moved = holders.filter((held) => held.tunnelId !== tunnelId);
-  for (const holder of moved) await checkMovable(env, db, holder, ownerId);
-
-  const kept = holders.filter((held) => held.tunnelId === tunnelId).map((held) => held.name);
-  const missing = names.filter((wanted) => !kept.includes(wanted));
-  if (own) await recordUse(db, tunnelId, Date.now());
-  if (missing.length > 0) {
-    if (own) await checkRoom(env, db, tunnelId, missing.length);
-    const create = own ? undefined : { ownerId, name };
-    await assignHostnames(db, { tunnelId, create, names: missing, moved });
+  const moved = holders.filter(({ tunnelId }) => tunnelId !== id);
+  const missing = names.filter(
+    (name) => !holders.some((held) => held.name === name && held.tunnelId === id),
+  );
+  const unapproved = missing.find((name) => name.includes("."));
+  if (unapproved) {
+    throw new ApiError(
+      "invalid_request",
+      `aliases: "${unapproved}" is not an approved custom domain of this tunnel`,
+    );
   }
-  for (const id of new Set(moved.map((held) => held.tunnelId))) await syncTunnel(env, db, id);
-  return syncTunnel(env, db, tunnelId);
+  for (const holder of moved) await checkMovable(call, holder);
+  if (own) await recordUses(db, { [id]: Date.now() });
+  if (missing.length === 0) return { id, hasChanged: false };
+
+  const before = own ? [] : await creation(call, { ...wanted.fields, id, name: wanted.name });
+  const changed = await unlessRefused(
+    assignHostnames(db, { tunnelId: id, before, names: missing, moved }),
+  );
+  if (!changed) {
+    const limit = own
+      ? `A tunnel has at most ${MAX_HOSTNAMES} names.`
+      : "You have as many tunnels as this edge allows. Delete one first.";
+    throw new ApiError("quota_exceeded", limit);
+  }
+  await pushPolicies(env, db, [...new Set([id, ...changed])]);
+  return { id, hasChanged: true };
 }
 
-/** An owner may take an alias from another of their tunnels, unless that one is being served. */
-async function checkMovable(
-  env: Env,
-  db: Database,
-  holder: Holder,
-  ownerId: string,
-): Promise<void> {
-  const isOwn = holder.ownerId === ownerId;
-  if (isOwn && holder.isAlias && !(await tunnelObject(env, holder.tunnelId).status()).isOnline) {
-    return;
-  }
-  const why = isOwn ? "belongs to another of your tunnels" : "is taken";
-  const suggestions = await suggestNames(db, holder.name);
-  throw new ApiError("name_taken", `The name "${holder.name}" ${why}.`, suggestions);
+async function creation(
+  { db, caller, context }: UserCall,
+  fields: Omit<NewTunnel, "ownerId">,
+): Promise<Statement[]> {
+  const { ownerId } = context;
+  const limit = (await readSettings(db)).limits.tunnelsPerOwner;
+  return [
+    ...(limit ? [insist(db, fewerTunnelsThan(limit, ownedBy(ownerId)))] : []),
+    insertTunnel(db, { ...fields, ownerId, createdBy: caller.user.id }),
+  ];
 }
 
-async function checkRoom(env: Env, db: Database, id: string, added: number): Promise<void> {
-  const held = (await syncTunnel(env, db, id))?.names.length ?? 0;
-  if (held + added > MAX_HOSTNAMES) {
-    throw new ApiError("invalid_request", `aliases: a tunnel has at most ${MAX_HOSTNAMES} names`);
+/** An alias may be taken from another tunnel of the context, unless that one is being served. */
+async function checkMovable(call: UserCall, holder: Holder): Promise<void> {
+  if (holder.ownerId === call.context.ownerId && holder.isAlias) {
+    await tunnelFor(call, holder.tunnelId, "manage");
+    if (!(await tunnelObject(call.env, holder.tunnelId).status()).isOnline) return;
   }
+  throw await nameTaken(call, holder);
+}
+
+async function nameTaken(call: UserCall, { name, ownerId }: Holder): Promise<ApiError> {
+  const message = `The name "${name}" ${await whyTaken(call, ownerId)}.`;
+  return new ApiError("name_taken", message, await suggestNames(call.db, name));
+}
+
+async function whyTaken({ db, caller, context }: UserCall, ownerId: string): Promise<string> {
+  if (ownerId === context.ownerId) return "already belongs to one of your tunnels";
+  if (ownerId === caller.user.id) return "belongs to your personal context";
+  const team = await findTeam(db, caller.user.id, ownerId);
+  return team?.role ? `belongs to your context team:${team.slug}` : "is taken";
 }

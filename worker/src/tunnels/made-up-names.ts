@@ -28,9 +28,12 @@ export async function makeUpName(db: Database): Promise<string> {
   return name ?? `${adjectiveNoun()}-${digits()}`;
 }
 
-/** Up to three free names that resemble a taken one. */
+/** Up to three free names that resemble one that cannot be had. */
 export async function suggestNames(db: Database, name: string): Promise<string[]> {
-  const stem = name.slice(0, MAX_LABEL_LENGTH - 10).replace(/-$/, "");
+  const stem = name
+    .replaceAll(/[^a-z\d]+/g, "-")
+    .slice(0, MAX_LABEL_LENGTH - 10)
+    .replaceAll(/^-|-$/g, "");
   const endings = ["2", "dev", pick(nouns), "app", digits(), digits(), digits()];
   const candidates = endings.map((ending) => `${stem}-${ending}`);
   return (await freeAmong(db, candidates)).slice(0, 3);

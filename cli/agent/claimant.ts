@@ -1,0 +1,102 @@
+import type { Region } from "../../protocol/api/status.ts";
+import { claimTunnel, openAnonymousTunnel, type Tunnel } from "../../protocol/api/tunnels.ts";
+import { Api } from "../api/api.ts";
+import { EdgeRefusal } from "../api/edge-errors.ts";
+import type { Edge } from "../api/edge.ts";
+import { Failure } from "../failure.ts";
+
+/** A name that the edge made up, and in open mode the token that came with it. */
+export interface MadeUpName {
+  name: string;
+  token?: string;
+}
+
+export interface ClaimOptions {
+  edge: Edge;
+  /** Without one, the edge makes up a name. */
+  name: string | undefined;
+  aliases: string[];
+  region?: Region;
+  remembered?: MadeUpName;
+  /** Awaited before the tunnel goes online, so that a made-up name is saved before anyone has it. */
+  onClaim?: (claimed: MadeUpName) => Promise<void>;
+}
+
+/** Gets an agent its tunnel, once for all of its connections, and again only when that has gone. */
+export class Claimant {
+  readonly #options: ClaimOptions;
+  readonly #warn: (message: string) => void;
+  #claim: { server: string; tunnel: Promise<Tunnel> } | undefined;
+  #held: MadeUpName | undefined;
+  #generation: { id: string; value: number } | undefined;
+
+  constructor(options: ClaimOptions, warn: (message: string) => void) {
+    this.#options = options;
+    this.#warn = warn;
+    this.#held = options.remembered;
+  }
+
+  /** With the token that attaches to the claimed tunnel. */
+  get edge(): Edge {
+    const { server, token, context } = this.#options.edge;
+    return { server, token: token || (this.#held?.token ?? ""), context };
+  }
+
+  tunnel(signal: AbortSignal): Promise<Tunnel> {
+    // A local edge may come back on another port, and its URLs with it.
+    const server = this.edge.server.origin;
+    if (this.#claim?.server !== server) {
+      const tunnel = this.#claimAfresh(signal);
+      this.#claim = { server, tunnel };
+      tunnel.catch(() => this.forget(tunnel));
+    }
+    return this.#claim.tunnel;
+  }
+
+  forget(tunnel: Promise<Tunnel>): void {
+    if (this.#claim?.tunnel === tunnel) this.#claim = undefined;
+  }
+
+  async #claimAfresh(signal: AbortSignal): Promise<Tunnel> {
+    const { token, ...tunnel } = await (this.#options.edge.token
+      ? this.#claimByName(signal)
+      : this.#claimAnonymously(signal));
+    this.#held = { name: tunnel.name, token };
+    await this.#options.onClaim?.(this.#held);
+    // Claiming again must not undo a `close` that happened meanwhile.
+    if (this.#generation?.id !== tunnel.id)
+      this.#generation = { id: tunnel.id, value: tunnel.generation };
+    return { ...tunnel, generation: this.#generation.value };
+  }
+
+  async #claimByName(signal: AbortSignal): Promise<Tunnel & { token?: string }> {
+    const { name, aliases, region } = this.#options;
+    // A name from open mode belongs to its token, and not to the user who has since signed in.
+    const last = this.#options.edge.token && this.#held?.token ? undefined : this.#held?.name;
+    const body = { name: name ?? last, isRemembered: name === undefined, aliases, region };
+    const { warnings, ...tunnel } = await new Api(this.edge).call(claimTunnel, { body, signal });
+    warnings.forEach(this.#warn);
+    return tunnel;
+  }
+
+  async #claimAnonymously(signal: AbortSignal): Promise<Tunnel & { token?: string }> {
+    const { edge, name, aliases, region } = this.#options;
+    if (name !== undefined || aliases.length > 0) {
+      throw new Failure(
+        "no_token",
+        `Choosing a name needs a token, and there is no saved token for ${edge.server.origin}.`,
+        "Sign in with tunnel login, or give --token.",
+      );
+    }
+    try {
+      if (this.#held?.token)
+        return { ...(await this.#claimByName(signal)), token: this.#held.token };
+    } catch (error) {
+      if (!(error instanceof EdgeRefusal && error.isFinal) || this.#generation) throw error;
+      this.#warn(`Last time's name, ${this.#held?.name}, has expired.`);
+    }
+    const tunnel = await new Api(edge).call(openAnonymousTunnel, { body: { region }, signal });
+    this.#warn("This tunnel was opened without an account, and lasts 24 hours.");
+    return tunnel;
+  }
+}

@@ -1,0 +1,145 @@
+import { type Command, Option } from "commander";
+import {
+  type AuditEntry,
+  getStats,
+  listAudit,
+  listConnections,
+} from "../../protocol/api/activity.ts";
+import { collect } from "../api/api.ts";
+import { printFields, printList, shortTime } from "../ui/table.ts";
+import { apiCommand } from "./api-command.ts";
+import { instant, integerFrom } from "./arguments.ts";
+
+interface Selecting {
+  tunnel?: string;
+  all?: boolean;
+}
+
+const selecting = (command: Command): Command =>
+  command.option("--tunnel <name>", "of one tunnel").option("--all", "of the whole edge (admins)");
+
+export function connectionsCommand(): Command {
+  return apiCommand<Selecting & { protocol?: string; limit: number; cursor?: string }>(
+    {
+      usage: "connections",
+      summary: "page through agents' connections, newest first",
+      example: "connections --tunnel staging --limit 50",
+      options: (command) =>
+        selecting(command)
+          .option("--protocol <protocol>", "of one protocol, such as http")
+          .option("--limit <n>", "how many to show", integerFrom(1, 500), 25)
+          .option("--cursor <cursor>", "carry on from where an earlier page ended"),
+    },
+    async ({ api, output, flags: { tunnel, all = false, protocol, limit, cursor } }) => {
+      const { items, next } = await api.call(listConnections, {
+        query: { tunnel, all: String(all), protocol, limit, cursor },
+      });
+      printList(
+        output,
+        items,
+        {
+          TUNNEL: (row) => row.name,
+          USER: (row) => row.user,
+          ADDRESS: (row) => row.address,
+          VERSION: (row) => row.version,
+          CONNECTED: (row) => shortTime(row.connectedAt),
+          ENDED: (row) =>
+            row.endedAt ? `${shortTime(row.endedAt)} (${row.endReason})` : "still connected",
+        },
+        "No agent has connected.",
+      );
+      if (next) output.log("info", `For older ones, add: --cursor ${next}`);
+    },
+  );
+}
+
+export function statsCommand(): Command {
+  return apiCommand<Selecting & { hours: number }>(
+    {
+      usage: "stats",
+      summary: "sum up recent traffic",
+      example: "stats --tunnel staging --hours 168",
+      options: (command) =>
+        selecting(command).option("--hours <n>", "how far back", integerFrom(1, 24 * 90), 24),
+    },
+    async ({ api, output, flags: { tunnel, all = false, hours } }) => {
+      const stats = await api.call(getStats, { query: { tunnel, all: String(all), hours } });
+      printFields(output, stats, {
+        "Tunnels online": stats.tunnelsOnline,
+        Agents: stats.agents,
+        Requests: stats.requests,
+        Errors: stats.errors,
+        "Bytes in": stats.bytesIn,
+        "Bytes out": stats.bytesOut,
+        "Mean wait": stats.requests > 0 ? `${Math.round(stats.waitMs / stats.requests)} ms` : null,
+      });
+    },
+  );
+}
+
+interface AuditFlags {
+  action?: string;
+  actor?: string;
+  address?: string;
+  since?: string;
+  until?: string;
+  limit?: number;
+  jsonl?: boolean;
+}
+
+export function auditCommand(): Command {
+  return apiCommand<AuditFlags>(
+    {
+      usage: "audit",
+      summary: "read the audit log, newest first",
+      example: "audit --action token --since 7d",
+      options: (command) =>
+        command
+          .option("--action <action>", "a whole action, or its first word")
+          .option("--actor <name>", "what one user did")
+          .option("--address <address>", "what came from one address")
+          .option("--since <time>", "a date, a time, or a duration ago such as 7d", instant)
+          .option("--until <time>", "the same", instant)
+          .option(
+            "--limit <n>",
+            "how many to show (default: 50, and all with --jsonl)",
+            integerFrom(1, 10_000_000),
+          )
+          .addOption(
+            new Option("--jsonl", "export as JSON, a line for each entry").conflicts("json"),
+          ),
+    },
+    async ({ api, output, flags: { action, actor, address, since, until, limit, jsonl } }) => {
+      const entries = api.each(
+        listAudit,
+        { query: { action, actor, address, since, until } },
+        limit ?? (jsonl ? Infinity : 50),
+      );
+      if (jsonl) {
+        for await (const entry of entries) output.json(entry);
+        return;
+      }
+      printList(
+        output,
+        await collect(entries),
+        {
+          TIME: (entry) => shortTime(entry.time),
+          ACTOR: (entry) => entry.actor,
+          ADDRESS: (entry) => entry.address,
+          ACTION: (entry) => entry.action,
+          DETAIL: detailOf,
+        },
+        "Nothing matches.",
+      );
+    },
+  );
+}
+
+function detailOf({ detail }: AuditEntry): string {
+  const shown = (value: unknown): string =>
+    typeof value === "string" && /^\S+$/.test(value) ? value : JSON.stringify(value);
+  return Object.entries(detail)
+    .filter(([, value]) => value !== null)
+    .map(([name, value]) => `${name}=${shown(value)}`)
+    .join(" ");
+}

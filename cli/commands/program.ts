@@ -1,0 +1,95 @@
+import { Command } from "commander";
+import { VERSION } from "../version.ts";
+import { auditCommand, connectionsCommand, statsCommand } from "./activity.ts";
+import { deployCommand } from "./deploy.ts";
+import { domainCommands, subdomainCommands } from "./hostnames.ts";
+import { httpCommand } from "./http.ts";
+import { serveCommand } from "./serve.ts";
+import { settingsCommands } from "./settings.ts";
+import { setupCommand } from "./setup.ts";
+import { loginCommand, logoutCommand, profileCommands, whoamiCommand } from "./sign-in.ts";
+import { contextCommands, teamCommands } from "./teams.ts";
+import { enrolCommands, tokenCommands } from "./tokens.ts";
+import { tunnelRecordCommands } from "./tunnels.ts";
+import { inviteCommands, plansCommand, userCommands } from "./users.ts";
+
+/** The options that all commands share, with how many words each takes up. */
+const SHARED_OPTION_WORDS: Record<string, number> = {
+  "--json": 1,
+  "--debug": 1,
+  "--log-level": 2,
+  "--server": 2,
+  "--token": 2,
+  "--profile": 2,
+  "--context": 2,
+};
+
+export function buildProgram(): Command {
+  const sections: Record<string, Command[]> = {
+    "Opening tunnels:": [httpCommand()],
+    "Who and where:": [
+      setupCommand(),
+      loginCommand(),
+      logoutCommand(),
+      whoamiCommand(),
+      profileCommands(),
+      contextCommands(),
+    ],
+    "Managing tunnels:": [
+      ...tunnelRecordCommands(),
+      subdomainCommands(),
+      domainCommands(),
+      connectionsCommand(),
+      statsCommand(),
+    ],
+    "Managing access:": [
+      tokenCommands(),
+      enrolCommands(),
+      teamCommands(),
+      userCommands(),
+      inviteCommands(),
+      plansCommand(),
+      auditCommand(),
+    ],
+    "Operating an edge:": [serveCommand(), deployCommand(), settingsCommands()],
+  };
+  const program = new Command("tunnel")
+    .description("A public URL for a local service, through your own Cloudflare account.")
+    .version(VERSION)
+    .enablePositionalOptions()
+    .addHelpText("after", "\nExample:\n  tunnel 3000    (short for: tunnel http 3000)");
+  for (const [heading, commands] of Object.entries(sections)) {
+    for (const command of commands) program.addCommand(command.helpGroup(heading));
+  }
+  throwOnError(program);
+  return program;
+}
+
+/** Makes commander throw, so that its complaints are printed like any other failure. */
+function throwOnError(command: Command): void {
+  command.exitOverride().configureOutput({ outputError: () => {} });
+  command.commands.forEach(throwOnError);
+}
+
+/**
+ * `tunnel 3000` and `tunnel --port 3000` mean `tunnel http`, while a misspelt command stays an
+ * error. Shared options may stand before a command as well as after it.
+ */
+export function expandShorthand(words: string[], program: Command): string[] {
+  let start = 0;
+  for (let word = words[0]; word?.startsWith("--"); word = words[start]) {
+    const [option = "", value] = word.split("=");
+    const length = SHARED_OPTION_WORDS[option];
+    if (length === undefined) break;
+    start += value === undefined ? length : 1;
+  }
+  const first = words[start] ?? "";
+  const isCommand = program.commands.some((command) =>
+    [command.name(), ...command.aliases()].includes(first),
+  );
+  if (isCommand) return [...words.slice(start), ...words.slice(0, start)];
+
+  const isHttpOption =
+    first.startsWith("-") && !["-h", "--help", "-V", "--version"].includes(first);
+  return /^\d+$|:/.test(first) || isHttpOption ? ["http", ...words] : words.slice(start);
+}

@@ -1,0 +1,190 @@
+import { type Command, Option } from "commander";
+import { getMe } from "../../protocol/api/account.ts";
+import * as teams from "../../protocol/api/teams.ts";
+import { Api, collect } from "../api/api.ts";
+import { checkedContext, type ChosenEdge } from "../config/choose-edge.ts";
+import { editConfig } from "../config/user-config.ts";
+import { printDone, printList } from "../ui/table.ts";
+import { apiCommand, type ApiRun, commandGroup, type CommandSpec } from "./api-command.ts";
+import { orNone } from "./arguments.ts";
+
+const inContext = ({ server, token }: ChosenEdge, context: string): Api =>
+  new Api({ server, token, context });
+
+/** Teams are named outright here, and a saved context whose team has gone must not get in the way. */
+function teamCommand<Flags>(
+  spec: CommandSpec,
+  run: (run: ApiRun<Flags>) => Promise<void>,
+): Command {
+  return apiCommand<Flags>(spec, (base) => run({ ...base, api: inContext(base.edge, "personal") }));
+}
+
+export function teamCommands(): Command {
+  return commandGroup("team", "manage teams and their members", [
+    teamCommand(
+      {
+        usage: "create <slug>",
+        summary: "create a team, with you as its owner",
+        example: "team create platform",
+      },
+      async ({ api, output, args: [slug] }) => {
+        const team = await api.call(teams.createTeam, { body: { slug } });
+        printDone(
+          output,
+          team,
+          `Created the team ${team.slug}. Work in it with: tunnel context use team:${team.slug}`,
+        );
+      },
+    ),
+
+    teamCommand<{ all?: boolean }>(
+      {
+        usage: "list",
+        summary: "list your teams",
+        example: "team list",
+        options: (command) => command.option("--all", "every team (admins)"),
+      },
+      async ({ api, output, flags }) => {
+        printList(
+          output,
+          await collect(api.each(teams.listTeams, { query: { all: String(flags.all ?? false) } })),
+          {
+            SLUG: (team) => team.slug,
+            "YOUR ROLE": (team) => team.role,
+            MEMBERS: (team) => team.members,
+            PLAN: (team) => team.plan,
+          },
+          "You are in no team. Create one with: tunnel team create <slug>",
+        );
+      },
+    ),
+
+    teamCommand(
+      {
+        usage: "members <slug>",
+        summary: "list a team's members",
+        example: "team members platform",
+      },
+      async ({ api, output, args: [slug] }) => {
+        const members = await collect(api.each(teams.listMembers, { params: { slug } }));
+        printList(
+          output,
+          members,
+          { NAME: (member) => member.name, ROLE: (member) => member.role },
+          "It has no members.",
+        );
+      },
+    ),
+
+    teamCommand<{ role?: teams.TeamRole }>(
+      {
+        usage: "add <slug> <user>",
+        summary: "add a member, or change their role",
+        example: "team add platform ci --role admin",
+        options: (command) =>
+          command.addOption(
+            new Option("--role <role>", "member, unless they have one").choices(
+              teams.TeamRole.options,
+            ),
+          ),
+      },
+      async ({ api, output, args: [slug, user], flags: { role } }) => {
+        const member = await api.call(teams.addMember, { params: { slug }, body: { user, role } });
+        printDone(output, member, `${member.name} has the role ${member.role} in ${slug}.`);
+      },
+    ),
+
+    teamCommand(
+      {
+        usage: "remove <slug> <user>",
+        summary: "remove a member, and disconnect their agents from its tunnels",
+        example: "team remove platform ci",
+      },
+      async ({ api, output, args: [slug, user] }) => {
+        printDone(
+          output,
+          await api.call(teams.removeMember, { params: { slug, user } }),
+          `Removed ${user} from ${slug}.`,
+        );
+      },
+    ),
+
+    teamCommand<{ plan: string }>(
+      {
+        usage: "update <slug>",
+        summary: "assign a team's plan (admins)",
+        example: "team update platform --plan team",
+        options: (command) =>
+          command.requiredOption("--plan <plan>", 'its plan; "" lets each member\'s own apply'),
+      },
+      async ({ api, output, args: [slug], flags: { plan } }) => {
+        const team = await api.call(teams.updateTeam, {
+          params: { slug },
+          body: { plan: orNone(plan) ?? null },
+        });
+        printDone(output, team, `Updated ${team.slug}.`);
+      },
+    ),
+
+    teamCommand(
+      {
+        usage: "rm <slug>",
+        summary: "delete a team, with its tunnels",
+        example: "team rm platform",
+      },
+      async ({ api, output, args: [slug] }) => {
+        printDone(
+          output,
+          await api.call(teams.deleteTeam, { params: { slug } }),
+          `Deleted the team ${slug}.`,
+        );
+      },
+    ),
+  ]);
+}
+
+export function contextCommands(): Command {
+  return commandGroup("context", "choose whose tunnels you work with", [
+    apiCommand(
+      {
+        usage: "use <context>",
+        summary: "work in personal or team:<slug> from now on",
+        example: "context use team:platform",
+      },
+      async ({ edge, output, args: [text] }) => {
+        const { context } = await inContext(edge, checkedContext(text)).call(getMe);
+        await editConfig((document) => document.setIn(["contexts", edge.contextKey], context));
+        printDone(output, { context }, `Now working in ${context}.`);
+      },
+    ),
+
+    teamCommand(
+      { usage: "list", summary: "list the contexts that you can use", example: "context list" },
+      async ({ api, edge, output }) => {
+        const me = await api.call(getMe);
+        const contexts = [
+          { context: "personal", role: null },
+          ...me.teams.map(({ slug, role }) => ({ context: `team:${slug}`, role })),
+        ];
+        const items = contexts.map((item) => ({ ...item, current: item.context === edge.context }));
+        printList(
+          output,
+          items,
+          {
+            CONTEXT: (item) => item.context,
+            ROLE: (item) => item.role,
+            CURRENT: (item) => (item.current ? "yes" : ""),
+          },
+          "",
+        );
+      },
+    ),
+
+    apiCommand(
+      { usage: "current", summary: "print the context in use", example: "context current" },
+      async ({ edge: { context }, output }) => {
+        printDone(output, { context }, context);
+      },
+    ),
+  ]);
+}

@@ -1,0 +1,173 @@
+import { type Command, Option } from "commander";
+import { listRegions, type Region } from "../../protocol/api/status.ts";
+import * as tunnels from "../../protocol/api/tunnels.ts";
+import { collect } from "../api/api.ts";
+import type { Output } from "../ui/output.ts";
+import { printDone, printFields, printList, shortTime } from "../ui/table.ts";
+import { apiCommand } from "./api-command.ts";
+import { integerFrom } from "./arguments.ts";
+import { type LimitFlags, regionOption, rulesFrom, withLimitOptions } from "./tunnel-options.ts";
+
+interface RecordFlags extends LimitFlags {
+  description?: string;
+  port?: number;
+  enable?: boolean;
+  disable?: boolean;
+}
+
+function withRecordOptions(command: Command): Command {
+  command
+    .option("--description <text>", "what it is for, in up to 200 characters")
+    .option(
+      "--port <port>",
+      "the local port that its agent is expected to use",
+      integerFrom(1, 65_535),
+    )
+    .addOption(new Option("--disable", "keep agents off it").conflicts("enable"));
+  return withLimitOptions(command);
+}
+
+function changesFrom({ description, port, enable, disable }: RecordFlags): tunnels.TunnelChanges {
+  return { description, port, enabled: disable ? false : enable };
+}
+
+export function tunnelRecordCommands(): Command[] {
+  return [
+    apiCommand<{ all?: boolean }>(
+      {
+        usage: "list",
+        summary: "list the context's tunnels",
+        example: "list",
+        options: (command) => command.option("--all", "everyone's (admins)"),
+      },
+      async ({ api, output, flags: { all = false } }) => {
+        printList(
+          output,
+          await collect(api.each(tunnels.listTunnels, { query: { all: String(all) } })),
+          {
+            NAME: (tunnel) => tunnel.name,
+            ID: (tunnel) => tunnel.id,
+            STATE: (tunnel) => tunnel.state,
+            ...(all && { OWNER: (tunnel: tunnels.ListedTunnel) => tunnel.owner }),
+            URL: (tunnel) => tunnel.url,
+            DESCRIPTION: (tunnel) => tunnel.description,
+          },
+          "There are no tunnels. Open one with: tunnel http 3000",
+        );
+      },
+    ),
+
+    apiCommand<RecordFlags & { region?: Region }>(
+      {
+        usage: "create [name]",
+        summary: "create a tunnel ahead of its agent",
+        example: 'create staging --port 8080 --description "The staging API"',
+        options: (command) => withRecordOptions(command.addOption(regionOption())),
+      },
+      async ({ api, output, args: [name], flags }) => {
+        const body = {
+          ...changesFrom(flags),
+          subdomain: name || undefined,
+          region: flags.region,
+          rules: rulesFrom(flags),
+        };
+        const tunnel = await api.call(tunnels.createTunnel, { body });
+        printTunnel(output, tunnel);
+        output.log(
+          "info",
+          `Serve it with: tunnel http ${tunnel.port ?? 3000} --subdomain ${tunnel.name}`,
+        );
+      },
+    ),
+
+    apiCommand(
+      { usage: "show <tunnel>", summary: "show a tunnel, by name or id", example: "show staging" },
+      async ({ api, output, args: [id] }) => {
+        const { lastSeenAt } = await api.call(tunnels.getTunnelStatus, { params: { id } });
+        printTunnel(output, {
+          ...(await api.call(tunnels.getTunnel, { params: { id } })),
+          lastSeenAt,
+        });
+      },
+    ),
+
+    apiCommand<RecordFlags & { clearLimits?: boolean }>(
+      {
+        usage: "edit <tunnel>",
+        summary: "change a tunnel",
+        example: "edit staging --rate-limit 600",
+        options: (command) =>
+          withRecordOptions(command.option("--enable", "let agents serve it again")).option(
+            "--clear-limits",
+            "remove the limits that it has",
+          ),
+      },
+      async ({ api, output, args: [id], flags }) => {
+        const kept = flags.clearLimits
+          ? {}
+          : (await api.call(tunnels.getTunnel, { params: { id } })).rules;
+        const body = { ...changesFrom(flags), rules: { ...kept, ...rulesFrom(flags) } };
+        printTunnel(output, await api.call(tunnels.updateTunnel, { params: { id }, body }));
+      },
+    ),
+
+    apiCommand(
+      {
+        usage: "close <tunnel>",
+        summary: "stop a tunnel's URL now; its agents exit, and its name is kept",
+        example: "close staging",
+      },
+      async ({ api, output, args: [id] }) => {
+        const tunnel = await api.call(tunnels.closeTunnel, { params: { id } });
+        printDone(output, tunnel, `Closed ${tunnel.name}.`);
+      },
+    ),
+
+    apiCommand(
+      {
+        usage: "rm <tunnel>",
+        summary: "delete a tunnel, and free its names",
+        example: "rm staging",
+      },
+      async ({ api, output, args: [id] }) => {
+        printDone(
+          output,
+          await api.call(tunnels.deleteTunnel, { params: { id } }),
+          `Deleted ${id}.`,
+        );
+      },
+    ),
+
+    apiCommand(
+      { usage: "regions", summary: "list the regions for --region", example: "regions" },
+      async ({ api, output }) => {
+        printList(
+          output,
+          (await api.call(listRegions)).items,
+          { ID: (region) => region.id, NAME: (region) => region.name },
+          "",
+        );
+      },
+    ),
+  ];
+}
+
+function printTunnel(
+  output: Output,
+  tunnel: tunnels.ListedTunnel & { lastSeenAt?: string | null },
+): void {
+  printFields(output, tunnel, {
+    Name: tunnel.name,
+    Id: tunnel.id,
+    URL: tunnel.hostnames.map(({ url }) => url).join(", "),
+    State: tunnel.state,
+    Owner: tunnel.owner,
+    Description: tunnel.description,
+    Port: tunnel.port,
+    Region: tunnel.region,
+    "Rate limit": tunnel.rules.requestsPerMinute,
+    "Visitor rate limit": tunnel.rules.requestsPerMinutePerVisitor,
+    "Max body size": tunnel.rules.maxBodyBytes,
+    "Last seen": shortTime(tunnel.lastSeenAt ?? null),
+  });
+}

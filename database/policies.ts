@@ -1,0 +1,147 @@
+import { and, eq, inArray, isNotNull, isNull, or, type SQL, sql } from "drizzle-orm";
+import { among, type Database, type Statement } from "./database.ts";
+import { credentials, hostnames, members, teams, tokens, tunnels, users } from "./schema.ts";
+
+// A change to what a tunnel's object enforces raises the tunnel's policy version in the same batch.
+// Functions that make such changes give the ids of the tunnels to push.
+
+export const NEXT_VERSION = { policyVersion: sql`${tunnels.policyVersion} + 1` };
+
+/** Runs `statements` in one batch that first raises the version of the tunnels that match. */
+export async function changePolicies(
+  db: Database,
+  which: SQL | undefined,
+  statements: Statement[],
+): Promise<string[]> {
+  const raise = db.update(tunnels).set(NEXT_VERSION).where(which).returning({ id: tunnels.id });
+  const [raised] = await db.batch([raise, ...statements]);
+  return raised.map(({ id }) => id);
+}
+
+/** Like `changePolicies`, for the tunnels that matching credentials attached to. It forgets those. */
+export function withdrawCredentials(
+  db: Database,
+  which: SQL | undefined,
+  statements: Statement[],
+): Promise<string[]> {
+  return changePolicies(db, attachedBy(db, which), [
+    db.delete(credentials).where(which),
+    ...statements,
+  ]);
+}
+
+export function attachedBy(db: Database, which: SQL | undefined): SQL {
+  return inArray(
+    tunnels.id,
+    db.select({ id: credentials.tunnelId }).from(credentials).where(which),
+  );
+}
+
+/** Notes that a token is about to attach. Whether it still may is decided as the policy is read. */
+export async function recordAttach(
+  db: Database,
+  credential: typeof credentials.$inferInsert,
+): Promise<void> {
+  await db.batch([
+    db.insert(credentials).values(credential).onConflictDoNothing(),
+    db
+      .update(tunnels)
+      .set({ ...NEXT_VERSION, lastUsedAt: Date.now() })
+      .where(eq(tunnels.id, credential.tunnelId)),
+  ]);
+}
+
+/** Forgets the credentials that are no longer tokens: expired ones, and a replaced admin token. */
+export function withdrawStaleCredentials(db: Database, adminHash: string): Promise<string[]> {
+  const isStale = sql`${credentials.hash} <> ${adminHash} AND ${credentials.hash} NOT IN (SELECT hash FROM tokens)`;
+  return withdrawCredentials(db, isStale, []);
+}
+
+export interface PolicySource {
+  tunnel: typeof tunnels.$inferSelect;
+  /** The plan of the team that owns the tunnel, if it is a team's and that has one. */
+  teamPlan: string | null;
+  names: string[];
+  credentials: {
+    hash: string;
+    userId: string | null;
+    user: string | null;
+    expiresAt: number | null;
+  }[];
+}
+
+/** All that goes into some tunnels' policies, read at one instant. */
+export async function readPolicies(
+  db: Database,
+  ids: string[],
+  adminHash: string,
+): Promise<PolicySource[]> {
+  const isMember = sql`EXISTS (SELECT 1 FROM ${members}
+    WHERE ${members.teamId} = ${tunnels.ownerId} AND ${members.userId} = ${users.id})`;
+  const mayAttach = and(
+    isNotNull(users.id),
+    isNull(users.disabledAt),
+    or(eq(tunnels.ownerId, users.id), isMember),
+  );
+
+  const [records, names, valid] = await db.batch([
+    db.select().from(tunnels).where(among(tunnels.id, ids)),
+    db
+      .select({ tunnelId: hostnames.tunnelId, name: hostnames.name, teamPlan: teams.plan })
+      .from(hostnames)
+      .innerJoin(tunnels, eq(tunnels.id, hostnames.tunnelId))
+      .leftJoin(teams, eq(teams.id, tunnels.ownerId))
+      .where(among(hostnames.tunnelId, ids)),
+    // In a batch, rows come back by column name, so no two of these may share one.
+    db
+      .select({
+        tunnelId: credentials.tunnelId,
+        hash: credentials.hash,
+        userId: users.id,
+        user: users.name,
+        expiresAt: tokens.expiresAt,
+      })
+      .from(credentials)
+      .innerJoin(tunnels, eq(tunnels.id, credentials.tunnelId))
+      .leftJoin(tokens, eq(tokens.hash, credentials.hash))
+      .leftJoin(users, eq(users.id, credentials.userId))
+      .where(
+        and(
+          among(credentials.tunnelId, ids),
+          or(isNotNull(tokens.id), eq(credentials.hash, adminHash)),
+          or(isNull(credentials.userId), mayAttach),
+        ),
+      ),
+  ]);
+  const namesByTunnel = Map.groupBy(names, ({ tunnelId }) => tunnelId);
+  const validByTunnel = Map.groupBy(valid, ({ tunnelId }) => tunnelId);
+  return records.map((tunnel) => ({
+    tunnel,
+    teamPlan: namesByTunnel.get(tunnel.id)?.[0]?.teamPlan ?? null,
+    names: namesByTunnel.get(tunnel.id)?.map(({ name }) => name) ?? [],
+    credentials: validByTunnel.get(tunnel.id) ?? [],
+  }));
+}
+
+export async function findPendingPushes(db: Database, limit: number): Promise<string[]> {
+  const isPending = sql`pushed_version < policy_version`;
+  const rows = await db.select({ id: tunnels.id }).from(tunnels).where(isPending).limit(limit);
+  return rows.map(({ id }) => id);
+}
+
+/** Marks versions as acknowledged, and removes the records whose objects have erased themselves. */
+export async function recordPushes(db: Database, versions: Record<string, number>): Promise<void> {
+  const pushed = among(tunnels.id, Object.keys(versions));
+  const version = sql`json_extract(${JSON.stringify(versions)}, '$.' || ${tunnels.id})`;
+  await db.batch([
+    db
+      .update(tunnels)
+      .set({ pushedVersion: sql`max(${tunnels.pushedVersion}, ${version})` })
+      .where(pushed),
+    db
+      .delete(tunnels)
+      .where(
+        and(pushed, isNotNull(tunnels.deletedAt), eq(tunnels.pushedVersion, tunnels.policyVersion)),
+      ),
+  ]);
+}

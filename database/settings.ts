@@ -1,0 +1,67 @@
+import { eq, type SQL, sql } from "drizzle-orm";
+import { Settings } from "../protocol/api/settings.ts";
+import { among, type Database, insist, type Statement, toHex, unlessRefused } from "./database.ts";
+import { changePolicies } from "./policies.ts";
+import { settings, teams, users } from "./schema.ts";
+
+const OPERATOR = eq(settings.key, "operator");
+
+export async function readSettings(db: Database): Promise<Settings> {
+  const row = await db.select().from(settings).where(OPERATOR).get();
+  return Settings.parse(JSON.parse(row?.value ?? "{}"));
+}
+
+/** Stored settings, as JSON text, before and after a merge patch. */
+export interface SettingsChange {
+  before: string;
+  after: string;
+}
+
+export async function previewPatch(db: Database, patch: object): Promise<SettingsChange> {
+  const after = sql<string>`json_patch(${settings.value}, ${JSON.stringify(patch)})`;
+  const row = await db
+    .select({ before: settings.value, after })
+    .from(settings)
+    .where(OPERATOR)
+    .get();
+  if (!row) throw new Error("The settings row is missing");
+  return row;
+}
+
+/** Gives the tunnels to push, or false if someone else changed the settings since the preview. */
+export function saveSettings(
+  db: Database,
+  { before, after }: SettingsChange,
+  affected: SQL | undefined,
+  statements: Statement[],
+): Promise<string[] | false> {
+  return unlessRefused(
+    changePolicies(db, affected ?? sql`false`, [
+      insist(db, sql`(SELECT value FROM ${settings} WHERE ${OPERATOR}) = ${before}`),
+      db.update(settings).set({ value: after }).where(OPERATOR),
+      ...statements,
+    ]),
+  );
+}
+
+export async function areAssigned(db: Database, plans: string[]): Promise<boolean> {
+  const [byUsers, byTeams] = [
+    db.$count(users, among(users.plan, plans)),
+    db.$count(teams, among(teams.plan, plans)),
+  ];
+  return (await byUsers) + (await byTeams) > 0;
+}
+
+/** A random key for one purpose, made on first use. It owes nothing to the admin token. */
+export async function readSigningKey(db: Database, purpose: string): Promise<string> {
+  const key = `key:${purpose}`;
+  const [, [row]] = await db.batch([
+    db
+      .insert(settings)
+      .values({ key, value: toHex(crypto.getRandomValues(new Uint8Array(32))) })
+      .onConflictDoNothing(),
+    db.select().from(settings).where(eq(settings.key, key)),
+  ]);
+  if (!row) throw new Error("The signing key was not stored");
+  return row.value;
+}

@@ -1,0 +1,74 @@
+import { eq, or, type SQL, sql } from "drizzle-orm";
+import { cutPage, type Page, type PageQuery } from "../protocol/api/fields.ts";
+import { after, type Database, insist, newId, type Statement, unlessRefused } from "./database.ts";
+import { attachedBy, changePolicies, withdrawCredentials } from "./policies.ts";
+import { credentials, members, tunnels, users } from "./schema.ts";
+import { deletionOf } from "./tunnels.ts";
+
+export type UserRecord = typeof users.$inferSelect;
+
+/** Whoever holds `ADMIN_TOKEN` acts as this user, so that changing the secret loses no tunnel. */
+export const ADMIN_USER_ID = "usr_admin";
+
+export function findUser(db: Database, reference: string): Promise<UserRecord | undefined> {
+  return db
+    .select()
+    .from(users)
+    .where(or(eq(users.id, reference), eq(users.name, reference)))
+    .get();
+}
+
+export async function listUsers(
+  db: Database,
+  { cursor, limit }: PageQuery,
+): Promise<Page<UserRecord>> {
+  const rows = await db
+    .select()
+    .from(users)
+    .where(after(users.name, cursor))
+    .orderBy(users.name)
+    .limit(limit + 1);
+  return cutPage(rows, limit, ({ name }) => name);
+}
+
+export function newUser(fields: Pick<UserRecord, "name" | "email" | "role" | "plan">): UserRecord {
+  return { id: newId("usr"), createdAt: Date.now(), disabledAt: null, ...fields };
+}
+
+export const insertUser = (db: Database, user: UserRecord): Statement =>
+  db.insert(users).values(user);
+
+/** A condition for `insist`. */
+export function fewerNewUsersThan(limit: number, since: number): SQL {
+  return sql`(SELECT count(*) FROM ${users} WHERE ${users.createdAt} > ${since}) < ${limit}`;
+}
+
+export async function updateUser(
+  db: Database,
+  id: string,
+  changes: Partial<UserRecord>,
+): Promise<string[]> {
+  // The id is there so that the statement sets something even when nothing changes.
+  const update = db
+    .update(users)
+    .set({ ...changes, id })
+    .where(eq(users.id, id));
+  if (changes.disabledAt) return withdrawCredentials(db, eq(credentials.userId, id), [update]);
+  await update;
+  return [];
+}
+
+/** Gives false, and deletes nothing, if the user is the only owner of a team. */
+export function deleteUser(db: Database, id: string): Promise<string[] | false> {
+  const [owned, theirs] = [eq(tunnels.ownerId, id), eq(credentials.userId, id)];
+  const ownsTeamAlone = sql`EXISTS (SELECT 1 FROM ${members} WHERE role = 'owner'
+    GROUP BY team_id HAVING count(*) = 1 AND max(user_id) = ${id})`;
+  return unlessRefused(
+    changePolicies(db, or(owned, attachedBy(db, theirs)), [
+      insist(db, sql`NOT ${ownsTeamAlone}`),
+      ...deletionOf(db, owned),
+      db.delete(credentials).where(theirs),
+      db.delete(users).where(eq(users.id, id)),
+    ]),
+  );
+}

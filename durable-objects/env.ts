@@ -1,0 +1,24 @@
+import type { Region } from "../protocol/api/status.ts";
+import type { HostEnv } from "./hosts.ts";
+import type { Presence } from "./presence/presence.ts";
+import type { Tunnel } from "./tunnel/tunnel.ts";
+
+export interface ObjectsEnv extends HostEnv {
+  TUNNEL: DurableObjectNamespace<Tunnel>;
+  PRESENCE: DurableObjectNamespace<Presence>;
+}
+
+// A stub can stay broken after an error, so none is kept.
+
+/** The region counts only in the call that creates the object. */
+export function tunnelObject(
+  env: ObjectsEnv,
+  id: string,
+  region?: Region | null,
+): DurableObjectStub<Tunnel> {
+  return region ? env.TUNNEL.getByName(id, { locationHint: region }) : env.TUNNEL.getByName(id);
+}
+
+export function presenceObject(env: ObjectsEnv): DurableObjectStub<Presence> {
+  return env.PRESENCE.getByName("presence");
+}

@@ -1,0 +1,113 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Connection, Stats, Traffic } from "../../protocol/api/activity.ts";
+import { type Page, type PageQuery, toTime } from "../../protocol/api/fields.ts";
+import { PROBE_MS } from "../../protocol/limits.ts";
+import { within } from "../deadline.ts";
+import { type ObjectsEnv, tunnelObject } from "../env.ts";
+import { applySchema } from "../schema-steps.ts";
+import { Stored } from "../stored.ts";
+import { ConnectionLog, type OnlineTunnel } from "./connection-log.ts";
+import { addTraffic, noTraffic, type Report, type Selection } from "./report.ts";
+import { PRESENCE_SCHEMA } from "./schema.ts";
+import { TrafficLog } from "./traffic-log.ts";
+
+/** Longer than an attach takes, and shorter than the object stays in memory with nothing to do. */
+const SEAT_HOLD_MS = 9000;
+/** How many tunnels are woken to check one quota. */
+const MAX_CHECKED = 50;
+
+/** The one object that knows who is online and how much has passed, so that lists wake no tunnel. */
+export class Presence extends DurableObject<ObjectsEnv> {
+  readonly #connections: ConnectionLog;
+  readonly #traffic: TrafficLog;
+  /** Tunnels that were admitted under a quota and have not reported yet. */
+  readonly #seats = new Map<string, { accountId: string; until: number }>();
+
+  constructor(state: DurableObjectState, env: ObjectsEnv) {
+    super(state, env);
+    applySchema(state.storage, PRESENCE_SCHEMA);
+    this.#connections = new ConnectionLog(state.storage.sql);
+    this.#traffic = new TrafficLog(state.storage.sql);
+
+    // A local edge has a new value each time it starts, and no socket outlasts that.
+    const run = new Stored(state.storage.kv, "localRun", "");
+    if (run.value !== (env.LOCAL_EDGE ?? "")) this.#connections.markLost(null);
+    run.value = env.LOCAL_EDGE ?? "";
+  }
+
+  report(report: Report): void {
+    if (report.online.length > 0) this.#seats.delete(report.tunnel.id);
+    this.#connections.record(report);
+    this.#traffic.record(report);
+  }
+
+  /** Whether the account may have this tunnel online. If so, its place is held for a moment. */
+  async admit(accountId: string, tunnelId: string, limit: number): Promise<boolean> {
+    if (this.#takeSeat(accountId, tunnelId, limit)) return true;
+    // An object can vanish without a word, and an agent can go silent, so nobody is refused on trust.
+    const listed = this.#connections.online({}, accountId).slice(0, MAX_CHECKED);
+    await Promise.allSettled(listed.map((other) => this.#check(other.tunnelId)));
+    return this.#takeSeat(accountId, tunnelId, limit);
+  }
+
+  /** The attach that was admitted has failed. */
+  giveUpSeat(tunnelId: string): void {
+    this.#seats.delete(tunnelId);
+  }
+
+  online(selection: Selection): OnlineTunnel[] {
+    return this.#connections.online(selection);
+  }
+
+  usage(accountId: string): { onlineTunnels: number; workerRequestsThisMonth: number } {
+    return {
+      onlineTunnels: this.#connections.online({}, accountId).length,
+      workerRequestsThisMonth: this.#traffic.workerRequestsThisMonth(accountId),
+    };
+  }
+
+  history(query: Selection & PageQuery & { protocol?: string }): Page<Connection> {
+    return this.#connections.list(query);
+  }
+
+  stats(selection: Selection, hourCount: number): Stats {
+    const online = this.#connections.online(selection);
+    const hours = this.#traffic.hours(selection, hourCount);
+    return {
+      tunnelsOnline: online.length,
+      agents: online.reduce((sum, { agents }) => sum + agents, 0),
+      ...hours.reduce(addTraffic, noTraffic()),
+      hours: hours.map((row) => ({ ...row, hour: toTime(row.hour) })),
+    };
+  }
+
+  metrics(ownerId: string | undefined): {
+    online: OnlineTunnel[];
+    totals: (Traffic & { protocol: string })[];
+  } {
+    return { online: this.#connections.online({ ownerId }), totals: this.#traffic.totals(ownerId) };
+  }
+
+  prune(before: { connections: number; stats: number }): void {
+    this.#connections.prune(before.connections);
+    this.#traffic.prune(before.stats);
+  }
+
+  /** Counts and takes in one step, which is what makes a quota hold under concurrent calls. */
+  #takeSeat(accountId: string, tunnelId: string, limit: number): boolean {
+    const taken = new Set(this.#connections.online({}, accountId).map((other) => other.tunnelId));
+    for (const [id, seat] of this.#seats) {
+      if (seat.until < Date.now()) this.#seats.delete(id);
+      else if (seat.accountId === accountId) taken.add(id);
+    }
+    if (taken.has(tunnelId)) return true;
+    if (taken.size >= limit) return false;
+    this.#seats.set(tunnelId, { accountId, until: Date.now() + SEAT_HOLD_MS });
+    return true;
+  }
+
+  async #check(tunnelId: string): Promise<void> {
+    const isOnline = await within(2 * PROBE_MS, tunnelObject(this.env, tunnelId).confirmAgents());
+    if (!isOnline) this.#connections.markLost(tunnelId);
+  }
+}

@@ -1,0 +1,48 @@
+import type { Traffic } from "../../protocol/api/activity.ts";
+
+export const noTraffic = (): Traffic => ({
+  requests: 0,
+  errors: 0,
+  bytesIn: 0,
+  bytesOut: 0,
+  waitMs: 0,
+});
+
+export function addTraffic(sum: Traffic, more: Traffic): Traffic {
+  sum.requests += more.requests;
+  sum.errors += more.errors;
+  sum.bytesIn += more.bytesIn;
+  sum.bytesOut += more.bytesOut;
+  sum.waitMs += more.waitMs;
+  return sum;
+}
+
+/** Who is behind one of a tunnel's sessions. */
+export interface Attendee {
+  session: string;
+  /** The user or team whose plan it counts against. */
+  accountId: string;
+  user: string | null;
+  address: string;
+  version: string;
+  connectedAt: number;
+}
+
+export type Departure = Attendee & { endedAt: number; reason: string };
+
+/** What a tunnel's object tells Presence. It lists all who are online, so it mends a lost one. */
+export interface Report {
+  tunnel: { id: string; name: string; ownerId: string; protocol: string };
+  online: Attendee[];
+  left: Departure[];
+  /** Of a worker: the user or team whose monthly budget its requests count against. */
+  budgetOf?: string;
+  /** Since the last report. */
+  traffic: Traffic;
+}
+
+/** Which tunnels a question is about. With neither field, all of them. */
+export interface Selection {
+  ownerId?: string;
+  tunnelId?: string;
+}

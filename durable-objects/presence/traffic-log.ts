@@ -1,0 +1,72 @@
+import type { Traffic } from "../../protocol/api/activity.ts";
+import type { Report, Selection } from "./report.ts";
+import { SELECTED } from "./schema.ts";
+
+const HOUR_MS = 3_600_000;
+const COUNTERS = ["requests", "errors", "bytesIn", "bytesOut", "waitMs"] as const;
+const ADD = COUNTERS.map((name) => `${name} = ${name} + excluded.${name}`).join(", ");
+const SUMS = COUNTERS.map((name) => `sum(${name}) AS ${name}`).join(", ");
+
+const monthOf = (time: number): string => new Date(time).toISOString().slice(0, 7);
+
+/** Counters: by the hour for charts, since the start for metrics, and by the month for budgets. */
+export class TrafficLog {
+  readonly #sql: SqlStorage;
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql;
+  }
+
+  record({ tunnel, traffic, budgetOf }: Report): void {
+    const values = COUNTERS.map((name) => traffic[name]);
+    if (values.every((value) => value === 0)) return;
+    const now = Date.now();
+    const add = (table: string, key: (string | number)[]): void => {
+      const row = [...key, ...values];
+      this.#sql.exec(
+        `INSERT INTO ${table} VALUES (${row.map(() => "?").join()}) ON CONFLICT DO UPDATE SET ${ADD}`,
+        ...row,
+      );
+    };
+    add("hours", [now - (now % HOUR_MS), tunnel.ownerId, tunnel.id]);
+    add("totals", [tunnel.ownerId, tunnel.protocol]);
+    if (budgetOf === undefined) return;
+    this.#sql.exec(
+      "INSERT INTO workerUsage VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET requests = requests + excluded.requests",
+      monthOf(now),
+      budgetOf,
+      traffic.requests,
+    );
+  }
+
+  hours({ ownerId, tunnelId }: Selection, count: number): (Traffic & { hour: number })[] {
+    return this.#sql
+      .exec<Traffic & { hour: number }>(
+        `SELECT hour, ${SUMS} FROM hours WHERE hour > ?3 AND ${SELECTED} GROUP BY hour ORDER BY hour`,
+        ownerId ?? null,
+        tunnelId ?? null,
+        Date.now() - count * HOUR_MS,
+      )
+      .toArray();
+  }
+
+  totals(ownerId: string | undefined): (Traffic & { protocol: string })[] {
+    return this.#sql
+      .exec<Traffic & { protocol: string }>(
+        `SELECT protocol, ${SUMS} FROM totals WHERE ?1 IS NULL OR ownerId = ?1 GROUP BY protocol`,
+        ownerId ?? null,
+      )
+      .toArray();
+  }
+
+  workerRequestsThisMonth(accountId: string): number {
+    const query = "SELECT requests FROM workerUsage WHERE month = ? AND accountId = ?";
+    const [row] = this.#sql.exec<{ requests: number }>(query, monthOf(Date.now()), accountId);
+    return row?.requests ?? 0;
+  }
+
+  prune(before: number): void {
+    this.#sql.exec("DELETE FROM hours WHERE hour < ?", before - HOUR_MS);
+    this.#sql.exec("DELETE FROM workerUsage WHERE month < ?", monthOf(before));
+  }
+}

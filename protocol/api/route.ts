@@ -1,0 +1,50 @@
+import * as z from "zod";
+import type { Scope } from "./scopes.ts";
+
+/** Who may call a route: anyone, any user's token, or a token with that scope. */
+export type Access = "public" | "user" | Scope;
+
+const NOTHING = z.strictObject({});
+type Nothing = typeof NOTHING;
+
+/** One API route. The edge's checks, the OpenAPI document and the CLI's types all come from it. */
+export interface Route<
+  Path extends string = string,
+  Query extends z.ZodObject = z.ZodObject,
+  Body extends z.ZodType = z.ZodType,
+  Result extends z.ZodType = z.ZodType,
+> {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  /** With parameters as `:name`. */
+  path: Path;
+  summary: string;
+  access: Access;
+  /** What the audit log calls it. Every route that changes something has one. */
+  action?: string;
+  query?: Query;
+  body?: Body;
+  result: Result;
+  /** Of a success; 200 unless stated. */
+  status?: 101 | 201;
+  /** Of a success; JSON unless stated. */
+  mediaType?: string;
+}
+
+export function route<
+  Path extends string,
+  Result extends z.ZodType,
+  Query extends z.ZodObject = Nothing,
+  Body extends z.ZodType = Nothing,
+>(definition: Route<Path, Query, Body, Result>): Route<Path, Query, Body, Result> {
+  return definition;
+}
+
+type ParamNames<Path> = Path extends `${string}:${infer Rest}`
+  ? Rest extends `${infer Name}/${infer Tail}`
+    ? Name | ParamNames<Tail>
+    : Rest
+  : never;
+export type Params<Path extends string> = Record<ParamNames<Path>, string>;
+
+/** The request header that names the context: `personal`, the default, or `team:<slug>`. */
+export const CONTEXT_HEADER = "tunnel-context";

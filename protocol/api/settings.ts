@@ -1,0 +1,67 @@
+import * as z from "zod";
+import { Rules } from "../handshake.ts";
+import { pageOf } from "./fields.ts";
+import { BUILT_IN_PLANS, Plan, PlanName } from "./plans.ts";
+import { route } from "./route.ts";
+
+const count = z.int().min(1).max(100_000_000);
+const days = z.int().min(1).max(3650);
+
+export const Settings = z.strictObject({
+  /** Whether anyone may create an account without an invitation. */
+  signUp: z.enum(["closed", "open"]).default("closed"),
+  defaultPlan: PlanName.default("unlimited"),
+  /** The operator's own, beside the built-in ones. */
+  plans: z.record(PlanName, Plan).default({}),
+  /** For every tunnel, on top of its own rules. */
+  limits: Rules.extend({ tunnelsPerOwner: count.optional() }).strict().prefault({}),
+  openMode: z
+    .strictObject({
+      enabled: z.boolean().default(false),
+      tunnels: count.default(200),
+      tunnelsPerAddress: count.default(5),
+      tunnelsPerAddressPerHour: count.default(3),
+      requestsPerMinute: count.default(600),
+    })
+    .prefault({}),
+  retention: z
+    .strictObject({
+      auditDays: days.default(90),
+      connectionDays: days.default(30),
+      statsDays: days.default(90),
+    })
+    .prefault({}),
+});
+export type Settings = z.infer<typeof Settings>;
+
+export function plansOf({ plans }: Settings): Map<string, Plan> {
+  return new Map(Object.entries({ ...plans, ...BUILT_IN_PLANS }));
+}
+
+export const getSettings = route({
+  method: "GET",
+  path: "/api/settings",
+  summary: "The operator's settings, with defaults filled in",
+  access: "admin",
+  result: Settings,
+});
+
+export const updateSettings = route({
+  method: "PATCH",
+  path: "/api/settings",
+  summary: "Change settings with a JSON merge patch; null restores a default",
+  access: "admin",
+  action: "settings.update",
+  body: z.record(z.string(), z.unknown()),
+  result: Settings,
+});
+
+export const NamedPlan = Plan.extend({ name: z.string() }).loose();
+
+export const listPlans = route({
+  method: "GET",
+  path: "/api/plans",
+  summary: "The plans that an admin can assign",
+  access: "user",
+  result: pageOf(NamedPlan),
+});

@@ -1,0 +1,97 @@
+import * as z from "zod";
+import { Done, Flag, pageOf, PageQuery, Reference, Time } from "./fields.ts";
+import { PlanName } from "./plans.ts";
+import { route } from "./route.ts";
+
+/** Single hyphens only, so that `<worker>--<slug>` can be read back in one way. */
+export const TeamSlug = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .max(40)
+  .regex(/^[a-z\d]+(-[a-z\d]+)*$/, "must be letters and digits, with single hyphens between them");
+
+export const TeamRole = z.enum(["owner", "admin", "member"]);
+export type TeamRole = z.infer<typeof TeamRole>;
+
+export const Team = z.object({
+  id: z.string(),
+  slug: z.string(),
+  /** The caller's, or null for an edge admin who is no member. */
+  role: TeamRole.nullable(),
+  members: z.int(),
+  /** With none, each member's own plan applies to what they do in the team. */
+  plan: z.string().nullable(),
+  createdAt: Time,
+});
+export type Team = z.infer<typeof Team>;
+
+export const Member = z.object({ id: z.string(), name: z.string(), role: TeamRole });
+export type Member = z.infer<typeof Member>;
+
+export const listTeams = route({
+  method: "GET",
+  path: "/api/teams",
+  summary: "The caller's teams or, for an admin with `all`, every team",
+  access: "read",
+  query: PageQuery.extend({ all: Flag }),
+  result: pageOf(Team),
+});
+
+export const createTeam = route({
+  method: "POST",
+  path: "/api/teams",
+  summary: "Create a team, with the caller as its owner",
+  access: "teams",
+  action: "team.create",
+  body: z.strictObject({ slug: TeamSlug }),
+  status: 201,
+  result: Team,
+});
+
+export const updateTeam = route({
+  method: "PATCH",
+  path: "/api/teams/:slug",
+  summary: "Assign a team's plan",
+  access: "admin",
+  action: "team.update",
+  body: z.strictObject({ plan: PlanName.nullable() }),
+  result: Team,
+});
+
+export const deleteTeam = route({
+  method: "DELETE",
+  path: "/api/teams/:slug",
+  summary: "Delete a team, with its tunnels",
+  access: "teams",
+  action: "team.delete",
+  result: Done,
+});
+
+export const listMembers = route({
+  method: "GET",
+  path: "/api/teams/:slug/members",
+  summary: "A team's members",
+  access: "read",
+  query: PageQuery,
+  result: pageOf(Member),
+});
+
+export const addMember = route({
+  method: "POST",
+  path: "/api/teams/:slug/members",
+  summary: "Add a member, or change their role",
+  access: "teams",
+  action: "member.add",
+  body: z.strictObject({ user: Reference, role: TeamRole.optional() }),
+  result: Member,
+});
+
+export const removeMember = route({
+  method: "DELETE",
+  path: "/api/teams/:slug/members/:user",
+  summary: "Remove a member, which disconnects their agents from the team's tunnels",
+  access: "teams",
+  action: "member.remove",
+  result: Done,
+});

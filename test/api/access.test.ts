@@ -1,0 +1,218 @@
+import { describe, expect, test } from "vitest";
+import { ADMIN_TOKEN } from "../harness/edge.ts";
+import { edgeForFile } from "../harness/file-edge.ts";
+import { addUser, bearerOf } from "../harness/users.ts";
+
+const edge = await edgeForFile();
+const admin = bearerOf(edge, ADMIN_TOKEN);
+const document = (await edge.api("GET", "/api/openapi.json", undefined, { token: null })).json;
+const documented = Object.entries<object>(document.paths).flatMap(([path, methods]) =>
+  Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
+);
+
+let worlds = 0;
+
+/** A team with a tunnel, all made by its owner, and people who stand in each relation to it. */
+async function makeWorld() {
+  const n = ++worlds;
+  const [owner, member, stranger, spare] = await Promise.all(
+    ["owner", "member", "stranger", "spare"].map((role) => addUser(edge, `${role}${n}`)),
+  );
+  if (!owner || !member || !stranger || !spare) throw new Error("A user is missing");
+  const [slug, name, context] = [`team${n}`, `name${n}`, `team:team${n}`];
+  const make = async (path, body, by = owner) =>
+    (await by.api("POST", path, body, by === owner ? context : undefined)).json;
+  await owner.api("POST", "/api/teams", { slug });
+  for (const user of [member, spare]) await make(`/api/teams/${slug}/members`, { user: user.name });
+  await admin.api("POST", `/api/teams/${slug}/members`, { user: "admin" });
+  const tunnel = await make("/api/tunnels", { subdomain: name });
+  const bound = await make("/api/tokens", { label: "bound", tunnel: name });
+  const ids = {
+    tunnels: tunnel.id,
+    tokens: bound.id,
+    users: spare.id,
+    domains: (await make("/api/domains", { hostname: `${name}.example.org`, tunnel: name })).id,
+    enrolments: (await make("/api/enrolments", {})).id,
+    invitations: (await admin.api("POST", "/api/invitations", {})).json.id,
+  };
+  const tokens = {
+    nobody: null,
+    stranger: stranger.token,
+    member: member.token,
+    bound: bound.token,
+    admin: ADMIN_TOKEN,
+  };
+  const fill = (path) =>
+    path
+      .replace("{id}", ids[path.split("/")[2]])
+      .replace("{slug}", slug)
+      .replace("{name}", name)
+      .replace("{user}", spare.name);
+  return { n, slug, name, context, spare, stranger, tokens, fill };
+}
+
+type World = Awaited<ReturnType<typeof makeWorld>>;
+const ROLES = ["nobody", "stranger", "member", "bound", "admin"] as const;
+
+/** The status that each of `ROLES` gets, and a valid body. Members and the admin call in the team's context. */
+const TABLE: Record<string, [statuses: string, body?: (world: World, role: string) => object]> = {
+  "GET /_health": ["200 200 200 200 200"],
+  "GET /api/status": ["200 200 200 200 200"],
+  "GET /api/regions": ["200 200 200 200 200"],
+  "GET /api/openapi.json": ["200 200 200 200 200"],
+  "POST /api/login": ["403 403 403 403 403", () => ({ name: "walk-in" })],
+  "GET /api/me": ["401 200 200 403 200"],
+  "POST /api/tunnels/claim": ["401 409 200 200 200", ({ name }) => ({ name })],
+  "POST /api/tunnels/anonymous": ["401 401 401 401 401", () => ({})],
+  "GET /api/tunnels/{id}/connect": ["401 404 426 426 426"],
+  "GET /api/tunnels": ["401 200 200 403 200"],
+  "POST /api/tunnels": ["401 201 201 403 201", () => ({})],
+  "GET /api/tunnels/{id}": ["401 404 200 403 200"],
+  "GET /api/tunnels/{id}/status": ["401 404 200 403 200"],
+  "PATCH /api/tunnels/{id}": ["401 404 403 403 200", () => ({ description: "changed" })],
+  "POST /api/tunnels/{id}/close": ["401 404 403 403 200"],
+  "DELETE /api/tunnels/{id}": ["401 404 403 403 200"],
+  "GET /api/subdomains": ["401 200 200 403 200"],
+  "POST /api/subdomains": ["401 409 403 403 200", ({ name }) => ({ name })],
+  "GET /api/subdomains/{name}": ["401 200 200 403 200"],
+  "DELETE /api/subdomains/{name}": ["401 404 403 403 200"],
+  "GET /api/domains": ["401 200 200 403 200"],
+  "POST /api/domains": [
+    "401 404 403 403 201",
+    ({ name }) => ({ hostname: "shop.example.org", tunnel: name }),
+  ],
+  "POST /api/domains/{id}/approve": ["401 403 403 403 200"],
+  "DELETE /api/domains/{id}": ["401 404 403 403 200"],
+  "GET /api/tokens": ["401 200 200 403 200"],
+  "POST /api/tokens": ["401 404 201 403 201", ({ name }) => ({ label: "made", tunnel: name })],
+  "POST /api/tokens/{id}/rotate": ["401 404 404 403 200"],
+  "DELETE /api/tokens/{id}": ["401 404 404 403 200"],
+  "GET /api/invitations": ["401 403 403 403 200"],
+  "POST /api/invitations": ["401 403 403 403 201", () => ({})],
+  "DELETE /api/invitations/{id}": ["401 403 403 403 200"],
+  "GET /api/enrolments": ["401 200 200 403 200"],
+  "POST /api/enrolments": ["401 403 403 403 201", ({ spare }) => ({ user: spare.name })],
+  "DELETE /api/enrolments/{id}": ["401 404 404 403 404"],
+  "GET /api/teams": ["401 200 200 403 200"],
+  "POST /api/teams": ["401 201 201 403 201", ({ n }, role) => ({ slug: `${role}-${n}` })],
+  "PATCH /api/teams/{slug}": ["401 403 403 403 200", () => ({ plan: "team" })],
+  "DELETE /api/teams/{slug}": ["401 404 403 403 200"],
+  "GET /api/teams/{slug}/members": ["401 404 200 403 200"],
+  "POST /api/teams/{slug}/members": [
+    "401 404 403 403 200",
+    ({ stranger }) => ({ user: stranger.name }),
+  ],
+  "DELETE /api/teams/{slug}/members/{user}": ["401 404 403 403 200"],
+  "GET /api/users": ["401 403 403 403 200"],
+  "POST /api/users": ["401 403 403 403 201", ({ n }) => ({ name: `made${n}` })],
+  "PATCH /api/users/{id}": ["401 403 403 403 200", () => ({ admin: true })],
+  "DELETE /api/users/{id}": ["401 403 403 403 200"],
+  "GET /api/settings": ["401 403 403 403 200"],
+  "PATCH /api/settings": ["401 403 403 403 200", () => ({ retention: { auditDays: 30 } })],
+  "GET /api/plans": ["401 200 200 403 200"],
+  "GET /api/history": ["401 200 200 403 200"],
+  "GET /api/stats": ["401 200 200 403 200"],
+  "GET /metrics": ["401 200 200 403 200"],
+  "GET /api/audit": ["401 200 403 403 200"],
+};
+
+const lastAuditId = async () =>
+  (await edge.sql("SELECT max(id) AS id FROM audit WHERE action NOT LIKE 'refusal%'"))[0]?.id;
+
+describe("every route in the OpenAPI document", () => {
+  test("has a row in the table", () => {
+    expect(Object.keys(TABLE).toSorted()).toEqual(documented.toSorted());
+  });
+
+  test.each(documented)(
+    "%s lets in whom it should, tells a stranger nothing, and audits a change",
+    async (route) => {
+      const [[method = "", path = ""], [expected, body] = [""]] = [route.split(" "), TABLE[route]];
+      const world = await makeWorld();
+      const auditedBefore = await lastAuditId();
+      const statuses: number[] = [];
+      for (const role of ROLES) {
+        const headers = { "tunnel-context": role === "stranger" ? "personal" : world.context };
+        const answer = await edge.api(method, world.fill(path), body?.(world, role), {
+          token: world.tokens[role],
+          headers,
+        });
+        statuses.push(answer.status);
+        if (role === "stranger" && method === "GET")
+          expect(answer.text).not.toMatch(/tun_|team\d|owner\d/);
+      }
+      expect(statuses.join(" ")).toBe(expected);
+      const isChange =
+        method !== "GET" && !path.endsWith("/claim") && statuses.some((status) => status < 300);
+      expect((await lastAuditId()) !== auditedBefore).toBe(isChange);
+    },
+  );
+
+  const guarded = documented.filter(
+    (route) => TABLE[route]?.[0].startsWith("401") && !route.includes("anonymous"),
+  );
+
+  test("that needs a token checks the context, and the token's scopes", async () => {
+    const world = await makeWorld();
+    for (const route of guarded) {
+      const [method = "", path = ""] = route.split(" ");
+      const [scope] = document.paths[path][method.toLowerCase()].security[0].token;
+      const call = (token, context) =>
+        edge.api(method, world.fill(path), undefined, {
+          token,
+          headers: { "tunnel-context": context },
+        });
+      expect([route, (await call(ADMIN_TOKEN, "team:elsewhere")).status]).toEqual([route, 403]);
+      if (!scope) continue;
+      const scopes = ["attach", "read", "write", "teams", "tokens", "admin"].filter(
+        (other) => other !== scope,
+      );
+      const { token } = (await admin.api("POST", "/api/tokens", { label: "lacking", scopes })).json;
+      expect([route, (await call(token, "personal")).status]).toEqual([route, 403]);
+    }
+  });
+
+  test("answers nonsense with a 4xx that names the field, and never with a 500", async () => {
+    const world = await makeWorld();
+    const nonsense = [
+      null,
+      -1,
+      1e308,
+      true,
+      "",
+      "\0",
+      "\uD800",
+      "' OR 1=1 --",
+      "%",
+      "x".repeat(5000),
+      [[]],
+      { a: { a: { a: { a: { a: { a: 1 } } } } } },
+    ];
+    for (const route of documented) {
+      const [method = "", path = ""] = route.split(" ");
+      const { parameters = [], requestBody } = document.paths[path][method.toLowerCase()];
+      const valid = TABLE[route]?.[1]?.(world, "nonsense");
+      const fields = Object.keys(requestBody?.content["application/json"].schema.properties ?? {});
+      const check = async (field, target, body?: unknown) => {
+        const { status, text } = await edge.api(method, target, body);
+        expect([route, field, status < 500, status !== 400 || text.includes(field)]).toEqual([
+          route,
+          field,
+          true,
+          true,
+        ]);
+      };
+      for (const value of nonsense) {
+        const text = encodeURIComponent(JSON.stringify(value).replace(/^"|"$/g, "") || "%");
+        for (const field of fields)
+          await check(field, world.fill(path), { ...valid, [field]: value });
+        if (requestBody) await check("", world.fill(path), value);
+        for (const { name, in: place } of parameters) {
+          if (place === "query") await check(name, `${world.fill(path)}?${name}=${text}`);
+          if (place === "path")
+            await check(name, world.fill(path.replace(`{${name}}`, text)), valid);
+        }
+      }
+    }
+  });
+});

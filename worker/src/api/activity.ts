@@ -1,0 +1,64 @@
+import { listAudit } from "../../../database/audit.ts";
+import { within } from "../../../durable-objects/deadline.ts";
+import { presenceObject } from "../../../durable-objects/env.ts";
+import type { Selection } from "../../../durable-objects/presence/report.ts";
+import * as routes from "../../../protocol/api/activity.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import { mapPage, toTime } from "../../../protocol/api/fields.ts";
+import { flushAnonymousRefusals } from "../audit.ts";
+import { insistOnRole, listedOwner, tunnelFor } from "../auth/access.ts";
+import { isAdmin } from "../auth/caller.ts";
+import { formatMetrics } from "../metrics.ts";
+import { PRESENCE_TIMEOUT_MS } from "../plans.ts";
+import type { UserCall } from "./call.ts";
+import { forUsers } from "./endpoint.ts";
+
+export const activityEndpoints = [
+  forUsers(routes.listConnections, async (call, { query }) => {
+    const { cursor, limit, protocol } = query;
+    const selection = await selectionOf(call, query);
+    return ask(presenceObject(call.env).history({ ...selection, cursor, limit, protocol }));
+  }),
+
+  forUsers(routes.getStats, async (call, { query }) => {
+    const selection = await selectionOf(call, query);
+    return ask(presenceObject(call.env).stats(selection, query.hours));
+  }),
+
+  forUsers(routes.getMetrics, async ({ env, caller, context }) => {
+    const ownerId = isAdmin(caller) && !context.team ? undefined : context.ownerId;
+    const text = formatMetrics(await ask(presenceObject(env).metrics(ownerId)));
+    return new Response(text, { headers: { "content-type": routes.getMetrics.mediaType ?? "" } });
+  }),
+
+  forUsers(routes.listAudit, async (call, { query }) => {
+    const { db, caller, context } = call;
+    if (context.team) insistOnRole(call, context.team, "admin");
+    const party = isAdmin(caller) && !context.team ? undefined : context.ownerId;
+    if (party === undefined) await flushAnonymousRefusals(db);
+    return mapPage(
+      await listAudit(db, { ...query, party }),
+      ({ id, time, actor, address, action, detail }) => {
+        return { id, time: toTime(time), actor, address, action, detail };
+      },
+    );
+  }),
+];
+
+async function selectionOf(
+  call: UserCall,
+  query: { tunnel?: string; all: boolean },
+): Promise<Selection> {
+  if (query.tunnel) return { tunnelId: (await tunnelFor(call, query.tunnel, "see")).id };
+  return { ownerId: listedOwner(call, query.all) };
+}
+
+function ask<Answer>(question: Promise<Answer>): Promise<Answer> {
+  return within(PRESENCE_TIMEOUT_MS, question).catch((error: unknown) => {
+    console.error(error);
+    throw new ApiError(
+      "unavailable",
+      "The edge cannot read its live state just now. Tunnels are not affected.",
+    );
+  });
+}

@@ -1,0 +1,30 @@
+import type { Database } from "../../../database/database.ts";
+import type { AuditNote } from "../audit.ts";
+import type { Bearer, Caller } from "../auth/caller.ts";
+import type { Context } from "../auth/context.ts";
+import type { Env } from "../env.ts";
+
+/** One request to the API. */
+export interface Call {
+  env: Env;
+  db: Database;
+  request: Request;
+  url: URL;
+  address: string;
+  audit: AuditNote;
+  /** Keeps work running after the response. Its failure is ignored. */
+  background: (work: Promise<unknown>) => void;
+}
+
+/** One made with a valid token, which may be bound to a tunnel. */
+export interface BearerCall extends Call {
+  bearer: Bearer;
+  /** The same call as a user's, unless the token is bound to a tunnel. */
+  asUser: UserCall | undefined;
+}
+
+/** One made by a user, in a context that they belong to. */
+export interface UserCall extends Call {
+  caller: Caller;
+  context: Context;
+}

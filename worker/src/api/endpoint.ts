@@ -1,0 +1,169 @@
+import type * as z from "zod";
+import { clientAddress } from "../../../durable-objects/hosts.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import type { Params, Route } from "../../../protocol/api/route.ts";
+import { recordAnonymousRefusal, recordAudit } from "../audit.ts";
+import { authenticate, bearerToken, NO_ADMIN_TOKEN } from "../auth/caller.ts";
+import { contextOf } from "../auth/context.ts";
+import { readyDatabase } from "../database.ts";
+import type { Env } from "../env.ts";
+import type { BearerCall, Call, UserCall } from "./call.ts";
+import { readInput } from "./input.ts";
+
+export interface Incoming {
+  env: Env;
+  request: Request;
+  params: Record<string, string>;
+  waitUntil: (work: Promise<unknown>) => void;
+}
+
+/** A route, and what answers it. */
+export interface Endpoint {
+  route: Route;
+  serve: (incoming: Incoming) => Promise<Response>;
+}
+
+interface Input<Path extends string, Query, Body> {
+  params: Params<Path>;
+  query: z.output<Query>;
+  body: z.output<Body>;
+}
+
+/** Joins a route to its handler, which gets the kind of call that the route's guard lets through. */
+type Implement<Admitted> = <
+  Path extends string,
+  Query extends z.ZodObject,
+  Body extends z.ZodType,
+  Result extends z.ZodType,
+>(
+  route: Route<Path, Query, Body, Result>,
+  handle: (call: Admitted, input: Input<Path, Query, Body>) => Promise<z.input<Result> | Response>,
+) => Endpoint;
+
+/** Refusals that are worth an audit entry. The rest are mistakes, or part of reconnecting. */
+const AUDITED_REFUSALS = new Set([
+  "unauthorized",
+  "expired",
+  "revoked",
+  "forbidden",
+  "quota_exceeded",
+  "disabled",
+  "name_taken",
+  "tunnel_in_use",
+  "rate_limited",
+]);
+
+function guardedBy<Admitted>(
+  guard: (call: Call, route: Route) => Promise<Admitted>,
+): Implement<Admitted> {
+  return (route, handle) => ({
+    route,
+    serve: (incoming) =>
+      audited(incoming, route, async (call) => {
+        const admitted = await guard(call, route);
+        const input = await readInput(route, incoming.request, incoming.params);
+        // oxlint-disable-next-line typescript/no-unsafe-type-assertion -- checked by the route's own schemas
+        const result = await handle(admitted, input as Parameters<typeof handle>[1]);
+        return result instanceof Response
+          ? result
+          : Response.json(result, { status: route.status });
+      }),
+  });
+}
+
+async function audited(
+  incoming: Incoming,
+  route: Route,
+  answer: (call: Call) => Promise<Response>,
+): Promise<Response> {
+  const { env, request, params } = incoming;
+  if (!env.ADMIN_TOKEN?.trim()) throw new ApiError("not_configured", NO_ADMIN_TOKEN);
+  const db = await readyDatabase(env);
+  const address = clientAddress(request, env);
+  const audit: Call["audit"] = {
+    action: route.action,
+    actorId: null,
+    actor: null,
+    ownerId: null,
+    address,
+    detail: {},
+  };
+  const background = (work: Promise<unknown>): void => incoming.waitUntil(work.catch(() => {}));
+
+  try {
+    const response = await answer({
+      env,
+      db,
+      request,
+      url: new URL(request.url),
+      address,
+      audit,
+      background,
+    });
+    await recordAudit(db, audit);
+    return response;
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    if (error.code === "not_yet_applied") await recordAudit(db, audit);
+    // A stranger is told that a thing does not exist, which is a refusal too when they meant to change it.
+    const isRefusal =
+      AUDITED_REFUSALS.has(error.code) || (error.code === "not_found" && route.action);
+    if (isRefusal && audit.actorId) {
+      const subject = Object.values(params).join(" ").slice(0, 100) || undefined;
+      const detail = {
+        code: error.code,
+        route: `${route.method} ${route.path}`,
+        subject,
+        message: error.message,
+      };
+      await recordAudit(db, { ...audit, action: "refusal", detail });
+    } else if (isRefusal) {
+      await recordAnonymousRefusal(db, address, error.code);
+    }
+    throw error;
+  }
+}
+
+async function admitBearer(call: Call, { access }: Route): Promise<BearerCall> {
+  const bearer = await authenticate(call.env, call.db, bearerToken(call.request));
+  const { user, tunnelId, scopes } = bearer;
+  Object.assign(call.audit, { actorId: user?.id ?? null, actor: user?.name ?? null });
+
+  if (tunnelId && access !== "attach") throw boundToken();
+  if (access !== "user" && !scopes.some((scope) => scope === access)) {
+    const needed = access === "admin" ? "an admin's token" : `a token with the scope "${access}"`;
+    throw new ApiError("forbidden", `This needs ${needed}.`);
+  }
+  if (!user || tunnelId) return { ...call, bearer, asUser: undefined };
+
+  const context = await contextOf(call.db, user, call.request);
+  // Only what is done to a team's things is that team's business.
+  call.audit.ownerId = user.id;
+  return { ...call, bearer, asUser: { ...call, caller: { ...bearer, user }, context } };
+}
+
+export const boundToken = (): ApiError =>
+  new ApiError("forbidden", "This token can only attach to its own tunnel.");
+
+/** For a user's token with the route's scope. */
+export const forUsers: Implement<UserCall> = guardedBy(async (call, route) => {
+  const { asUser } = await admitBearer(call, route);
+  if (!asUser) throw boundToken();
+  return asUser;
+});
+
+/** For that, and for a token that is bound to a tunnel. */
+export const forAgents: Implement<BearerCall> = guardedBy(admitBearer);
+
+export const forAnyone: Implement<Call> = guardedBy(async (call, { access, path }) => {
+  if (access !== "public") throw new Error(`${path} is not public, and has no guard`);
+  return call;
+});
+
+/** For a public route that answers even when the edge has no secret or no database. */
+export function always<Result extends z.ZodType>(
+  route: Route<string, z.ZodObject, z.ZodType, Result>,
+  handle: (incoming: Incoming) => z.input<Result> | Promise<z.input<Result>>,
+): Endpoint {
+  return { route, serve: async (incoming) => Response.json(await handle(incoming)) };
+}

@@ -1,0 +1,60 @@
+import {
+  OpenApiGeneratorV31,
+  OpenAPIRegistry,
+  type RouteConfig,
+} from "@asteasolutions/zod-to-openapi";
+import * as z from "zod";
+import manifest from "../../../package.json";
+import { ApiErrorBody } from "../../../protocol/api/errors.ts";
+import { CONTEXT_HEADER, type Route } from "../../../protocol/api/route.ts";
+
+const METHODS = { GET: "get", POST: "post", PUT: "put", PATCH: "patch", DELETE: "delete" } as const;
+const PARAMETER = /:(\w+)/g;
+
+const ContextHeader = z.object({
+  [CONTEXT_HEADER]: z
+    .string()
+    .optional()
+    .meta({ description: "`personal`, the default, or `team:<slug>`" }),
+});
+const Failure = ApiErrorBody.meta({ id: "Error" });
+
+export function describeApi(routes: Route[]): { openapi: string } {
+  const registry = new OpenAPIRegistry();
+  registry.registerComponent("securitySchemes", "token", { type: "http", scheme: "bearer" });
+  for (const route of routes) registry.registerPath(describeRoute(route));
+  return new OpenApiGeneratorV31(registry.definitions).generateDocument({
+    openapi: "3.1.0",
+    info: { title: "Tunnel", version: manifest.version },
+    servers: [{ url: "/" }],
+  });
+}
+
+function describeRoute(route: Route): RouteConfig {
+  const { method, path, summary, access, query, body, result, status = 200 } = route;
+  const names = Array.from(path.matchAll(PARAMETER), ([, name]) => [name, z.string()]);
+  const content = { [route.mediaType ?? "application/json"]: { schema: result } };
+  return {
+    method: METHODS[method],
+    path: path.replaceAll(PARAMETER, "{$1}"),
+    summary,
+    tags: [/^\/api\/([a-z]+)/.exec(path)?.[1] ?? "status"],
+    security: access === "public" ? [] : [{ token: access === "user" ? [] : [access] }],
+    request: {
+      params: z.object(Object.fromEntries(names)),
+      query,
+      headers: access === "public" ? undefined : ContextHeader,
+      body: body && { content: { "application/json": { schema: body } } },
+    },
+    responses: {
+      [status]:
+        status === 101
+          ? { description: "The WebSocket is open" }
+          : { description: "Success", content },
+      default: {
+        description: "A refusal or a failure",
+        content: { "application/json": { schema: Failure } },
+      },
+    },
+  };
+}

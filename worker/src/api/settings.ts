@@ -1,0 +1,82 @@
+import { sql } from "drizzle-orm";
+import type { Database } from "../../../database/database.ts";
+import {
+  areAssigned,
+  previewPatch,
+  readSettings,
+  saveSettings,
+} from "../../../database/settings.ts";
+import { deletionOf, IS_ANONYMOUS } from "../../../database/tunnels.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import { BUILT_IN_PLANS } from "../../../protocol/api/plans.ts";
+import {
+  getSettings,
+  listPlans,
+  plansOf,
+  Settings,
+  updateSettings,
+} from "../../../protocol/api/settings.ts";
+import { pushPolicies } from "../tunnels/policy-push.ts";
+import { forUsers } from "./endpoint.ts";
+import { checked } from "./input.ts";
+
+/** No setting lies deeper, and SQLite fails on JSON that is nested without end. */
+const MAX_DEPTH = 5;
+
+export const settingsEndpoints = [
+  forUsers(getSettings, ({ db }) => readSettings(db)),
+
+  forUsers(updateSettings, async ({ env, db, audit }, { body }) => {
+    if (isDeeperThan(MAX_DEPTH, body))
+      throw new ApiError("invalid_request", "body: is nested too deeply");
+    const change = await previewPatch(db, body);
+    const before = Settings.parse(JSON.parse(change.before));
+    const after = checked(Settings, "body", JSON.parse(change.after));
+    await checkPlans(db, before, after);
+
+    const differs = (key: keyof Settings): boolean =>
+      JSON.stringify(before[key]) !== JSON.stringify(after[key]);
+    const anonymous = differs("openMode") ? IS_ANONYMOUS : undefined;
+    const affected = differs("limits") || differs("plans") ? sql`true` : anonymous;
+    const ending = anonymous && !after.openMode.enabled ? deletionOf(db, anonymous) : [];
+    const changed = await saveSettings(db, change, affected, ending);
+    if (!changed)
+      throw new ApiError(
+        "unavailable",
+        "Someone else changed the settings at the same moment. Try again.",
+      );
+    audit.detail = body;
+    await pushPolicies(env, db, changed);
+    return after;
+  }),
+
+  forUsers(listPlans, async ({ db }) => ({
+    items: Array.from(plansOf(await readSettings(db)), ([name, plan]) => ({ name, ...plan })),
+    next: null,
+  })),
+];
+
+function isDeeperThan(depth: number, value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return depth === 0 || Object.values(value).some((inner) => isDeeperThan(depth - 1, inner));
+}
+
+async function checkPlans(db: Database, before: Settings, after: Settings): Promise<void> {
+  const builtIn = Object.keys(after.plans).find((name) => Object.hasOwn(BUILT_IN_PLANS, name));
+  if (builtIn)
+    throw new ApiError(
+      "invalid_request",
+      `plans.${builtIn}: is built in; define a plan of another name`,
+    );
+  const plans = plansOf(after);
+  if (!plans.has(after.defaultPlan)) {
+    throw new ApiError(
+      "invalid_request",
+      `defaultPlan: must be one of ${[...plans.keys()].join(", ")}`,
+    );
+  }
+  const removed = Object.keys(before.plans).filter((name) => !plans.has(name));
+  if (removed.length > 0 && (await areAssigned(db, removed))) {
+    throw new ApiError("conflict", `plans: a user or team still has ${removed.join(" or ")}`);
+  }
+}

@@ -1,0 +1,69 @@
+import * as records from "../../../database/users.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import { DONE, mapPage } from "../../../protocol/api/fields.ts";
+import * as routes from "../../../protocol/api/users.ts";
+import { existingUser } from "../auth/access.ts";
+import { newAccount, presentUser, refuseTakenName } from "../auth/accounts.ts";
+import { checkPlanExists } from "../plans.ts";
+import { pushPolicies } from "../tunnels/policy-push.ts";
+import { forUsers } from "./endpoint.ts";
+
+const roleFor = (admin: boolean): records.UserRecord["role"] => (admin ? "admin" : "member");
+
+/** The admin token's user is permanent, so no sequence of calls, or race, leaves the edge with none. */
+function protectLastAdmin(id: string): void {
+  if (id !== records.ADMIN_USER_ID) return;
+  throw new ApiError(
+    "conflict",
+    'The user "admin" is the last admin: it cannot be removed, disabled or demoted.',
+  );
+}
+
+export const userEndpoints = [
+  forUsers(routes.listUsers, async ({ db }, { query }) =>
+    mapPage(await records.listUsers(db, query), presentUser),
+  ),
+
+  forUsers(routes.createUser, async ({ db, caller, audit }, { body }) => {
+    const { name, email = null, plan = null, admin } = body;
+    await checkPlanExists(db, plan);
+    const grant = { scopes: caller.scopes, tokenExpiresAt: caller.expiresAt };
+    const { user, token, statements } = await newAccount(
+      db,
+      { name, email, plan, role: roleFor(admin) },
+      grant,
+    );
+    await db.batch(statements).catch(refuseTakenName);
+    Object.assign(audit, { ownerId: user.id, detail: { user: name, admin, plan } });
+    return { ...presentUser(user), token };
+  }),
+
+  forUsers(routes.updateUser, async (call, { params, body }) => {
+    const user = await existingUser(call, params.id);
+    const { admin, disabled, ...fields } = body;
+    if (admin === false || disabled) protectLastAdmin(user.id);
+    await checkPlanExists(call.db, fields.plan);
+    const changes = {
+      ...fields,
+      ...(admin !== undefined && { role: roleFor(admin) }),
+      ...(disabled !== undefined && { disabledAt: disabled ? Date.now() : null }),
+    };
+    Object.assign(call.audit, { ownerId: user.id, detail: { user: user.name, ...body } });
+    await pushPolicies(call.env, call.db, await records.updateUser(call.db, user.id, changes));
+    return presentUser({ ...user, ...changes });
+  }),
+
+  forUsers(routes.deleteUser, async (call, { params }) => {
+    const { id, name } = await existingUser(call, params.id);
+    protectLastAdmin(id);
+    const changed = await records.deleteUser(call.db, id);
+    if (!changed)
+      throw new ApiError(
+        "conflict",
+        `"${name}" is the only owner of a team. Give it another, or delete it.`,
+      );
+    call.audit.detail = { user: name };
+    await pushPolicies(call.env, call.db, changed);
+    return DONE;
+  }),
+];

@@ -1,0 +1,27 @@
+import { ApiError } from "../../../protocol/api/errors.ts";
+import { ALL_SCOPES, type Scope } from "../../../protocol/api/scopes.ts";
+import type { Caller } from "./caller.ts";
+
+// No token can make one that may do more than itself, or that lives longer.
+
+/** With none requested, all of the caller's. */
+export function scopesWithin(caller: Caller, requested: Scope[] = caller.scopes): Scope[] {
+  const lacking = requested.find((scope) => !caller.scopes.includes(scope));
+  if (lacking)
+    throw new ApiError(
+      "forbidden",
+      `scopes: this token cannot pass on "${lacking}", which it lacks`,
+    );
+  return ALL_SCOPES.filter((scope) => requested.includes(scope));
+}
+
+/** With none requested, the caller's own. Null is never. */
+export function expiryWithin(
+  caller: Caller,
+  requested: number | null = caller.expiresAt,
+): number | null {
+  if ((requested ?? Infinity) > (caller.expiresAt ?? Infinity)) {
+    throw new ApiError("forbidden", "expiresIn: this token cannot make one that outlives it");
+  }
+  return requested;
+}

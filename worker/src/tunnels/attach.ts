@@ -1,0 +1,68 @@
+import { recordAttach } from "../../../database/policies.ts";
+import { readSettings } from "../../../database/settings.ts";
+import { findTeam } from "../../../database/teams.ts";
+import type { TunnelRecord } from "../../../database/tunnels.ts";
+import { within } from "../../../durable-objects/deadline.ts";
+import { presenceObject, tunnelObject } from "../../../durable-objects/env.ts";
+import { type AttachCall, attachCall } from "../../../durable-objects/tunnel/calls.ts";
+import { ApiError, ApiErrorBody, isApiErrorCode } from "../../../protocol/api/errors.ts";
+import { PROBE_MS } from "../../../protocol/limits.ts";
+import type { BearerCall } from "../api/call.ts";
+import type { Env } from "../env.ts";
+import { accountOf, PRESENCE_TIMEOUT_MS } from "../plans.ts";
+import { pushPolicies } from "./policy-push.ts";
+
+/** Hands an agent's socket to its tunnel. Throws the object's refusal, so that it is audited. */
+export async function handOver(env: Env, tunnelId: string, call: AttachCall): Promise<Response> {
+  const response = await tunnelObject(env, tunnelId).fetch(attachCall(call));
+  if (response.webSocket) return response;
+  const { code, message } = ApiErrorBody.parse(await response.json()).error;
+  throw new ApiError(isApiErrorCode(code) ? code : "conflict", message);
+}
+
+/** Starts a session: checks the quota, and lets the object know of the token first. */
+export async function attachAfresh(
+  call: BearerCall,
+  tunnel: TunnelRecord,
+  attach: AttachCall,
+): Promise<Response> {
+  const { env, db, bearer } = call;
+  const isSeated = await takeSeat(call, tunnel);
+  try {
+    await recordAttach(db, {
+      tunnelId: tunnel.id,
+      hash: bearer.hash,
+      userId: bearer.user?.id ?? null,
+    });
+    await pushPolicies(env, db, [tunnel.id]);
+    return await handOver(env, tunnel.id, attach);
+  } catch (error) {
+    if (isSeated) call.background(presenceObject(env).giveUpSeat(tunnel.id));
+    throw error;
+  }
+}
+
+/** Gives whether Presence now holds a place for the tunnel. Throws when the quota is used up. */
+async function takeSeat(
+  { env, db, bearer: { user } }: BearerCall,
+  tunnel: TunnelRecord,
+): Promise<boolean> {
+  if (!user) return false;
+  const [settings, team] = await Promise.all([
+    readSettings(db),
+    tunnel.ownerId === user.id ? undefined : findTeam(db, user.id, tunnel.ownerId),
+  ]);
+  const { id, plan, planName } = accountOf(settings, user, team);
+  if (plan.onlineTunnels === undefined) return false;
+
+  const asking = presenceObject(env).admit(id, tunnel.id, plan.onlineTunnels);
+  // Without Presence there is no count, and that is no reason to keep anyone offline.
+  const isAdmitted = await within(PRESENCE_TIMEOUT_MS + 2 * PROBE_MS, asking).catch(
+    () => undefined,
+  );
+  if (isAdmitted === false) {
+    const message = `The ${planName} plan allows ${plan.onlineTunnels} tunnels online at once. Close one first.`;
+    throw new ApiError("quota_exceeded", message);
+  }
+  return isAdmitted === true;
+}

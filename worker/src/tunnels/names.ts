@@ -1,0 +1,22 @@
+import { domainOf, isCustomDomain, labelUnder } from "../../../durable-objects/hosts.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import { nameProblem } from "../../../protocol/names.ts";
+import type { Env } from "../env.ts";
+
+/** People give a name as a label or as a whole hostname. The edge keeps the label. */
+export function shortName(requested: string, env: Env): string {
+  const domain = domainOf(env);
+  return (domain && labelUnder(domain, requested)) ?? requested;
+}
+
+export function checkedName(field: string, requested: string, env: Env): string {
+  const name = shortName(requested, env);
+  const problem = nameProblem(name);
+  if (problem) throw new ApiError("invalid_request", `${field}: "${name}" ${problem}`);
+  return name;
+}
+
+export function isCustom(requested: string, env: Env): boolean {
+  const domain = domainOf(env);
+  return domain !== undefined && isCustomDomain(domain, requested);
+}

@@ -1,0 +1,74 @@
+import { and } from "drizzle-orm";
+import { insist, isUniqueViolation, newId, unlessRefused } from "../../../database/database.ts";
+import { assignHostnames } from "../../../database/hostnames.ts";
+import { readSettings } from "../../../database/settings.ts";
+import { insertToken } from "../../../database/tokens.ts";
+import {
+  createdAfter,
+  fewerTunnelsThan,
+  findTunnel,
+  insertTunnel,
+  IS_ANONYMOUS,
+  ownedBy,
+  type TunnelRecord,
+} from "../../../database/tunnels.ts";
+import { subscriberOf } from "../../../durable-objects/gate/addresses.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import type { Region } from "../../../protocol/api/status.ts";
+import type { Call } from "../api/call.ts";
+import { newToken, sign } from "../auth/secrets.ts";
+import { makeUpName } from "./made-up-names.ts";
+import { pushPolicies } from "./policy-push.ts";
+
+const HOUR_MS = 3_600_000;
+const LIFETIME_MS = 24 * HOUR_MS;
+
+/** A tunnel for someone with no account, and the token that is their only hold on it. */
+export async function createAnonymousTunnel(
+  { env, db, address }: Call,
+  region: Region | undefined,
+): Promise<{ tunnel: TunnelRecord; token: string }> {
+  const { openMode } = await readSettings(db);
+  if (!openMode.enabled)
+    throw new ApiError("unauthorized", "This edge needs a token to open a tunnel.");
+
+  // Keyed, so that the id does not give the address away.
+  const ownerId = `anon_${(await sign(db, "addresses", subscriberOf(address))).slice(0, 20)}`;
+  const [id, name, expiresAt] = [newId("tun"), await makeUpName(db), Date.now() + LIFETIME_MS];
+  const token = await newToken({
+    userId: null,
+    tunnelId: id,
+    label: "open mode",
+    scopes: ["attach"],
+    expiresAt,
+  });
+  const before = [
+    insist(db, fewerTunnelsThan(openMode.tunnels, IS_ANONYMOUS)),
+    insist(db, fewerTunnelsThan(openMode.tunnelsPerAddress, ownedBy(ownerId))),
+    insist(
+      db,
+      fewerTunnelsThan(
+        openMode.tunnelsPerAddressPerHour,
+        and(ownedBy(ownerId), createdAfter(Date.now() - HOUR_MS)),
+      ),
+    ),
+    insertTunnel(db, { id, name, ownerId, region, expiresAt }),
+    insertToken(db, token.record),
+  ];
+  const isCreated = await unlessRefused(
+    assignHostnames(db, { tunnelId: id, before, names: [name], moved: [] }),
+  ).catch((error: unknown) => {
+    throw isUniqueViolation(error)
+      ? new ApiError("unavailable", "The name was just taken. Try again.")
+      : error;
+  });
+  const tunnel = isCreated && (await findTunnel(db, id));
+  if (!tunnel) {
+    throw new ApiError(
+      "rate_limited",
+      "This edge has no room for another tunnel without an account from your address.",
+    );
+  }
+  await pushPolicies(env, db, [id]);
+  return { tunnel, token: token.secret };
+}

@@ -1,0 +1,52 @@
+import type { TunnelRecord } from "../../../database/tunnels.ts";
+import { within } from "../../../durable-objects/deadline.ts";
+import { presenceObject } from "../../../durable-objects/env.ts";
+import { publicUrl } from "../../../durable-objects/hosts.ts";
+import type { Selection } from "../../../durable-objects/presence/report.ts";
+import { toTime, toTimeOrNull } from "../../../protocol/api/fields.ts";
+import type { ListedTunnel, Tunnel } from "../../../protocol/api/tunnels.ts";
+import type { Call } from "../api/call.ts";
+import { PRESENCE_TIMEOUT_MS } from "../plans.ts";
+
+export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel {
+  const { id, name, owner, protocol, description, port, enabled, region, rules, generation } =
+    record;
+  return {
+    id,
+    name,
+    url: publicUrl(name, url, env),
+    hostnames: record.hostnames.map((hostname) => ({
+      ...hostname,
+      url: publicUrl(hostname.name, url, env),
+    })),
+    owner,
+    protocol,
+    description,
+    port,
+    enabled,
+    region,
+    rules,
+    generation,
+    createdAt: toTime(record.createdAt),
+    lastUsedAt: toTime(record.lastUsedAt),
+    expiresAt: toTimeOrNull(record.expiresAt),
+  };
+}
+
+/** Asks Presence once, and gives a presenter for any tunnel in the selection. */
+export async function statePresenter(
+  call: Call,
+  selection: Selection,
+): Promise<(record: TunnelRecord) => ListedTunnel> {
+  const online = await within(
+    PRESENCE_TIMEOUT_MS,
+    presenceObject(call.env).online(selection),
+  ).catch(() => undefined);
+  const agentsById = new Map(online?.map(({ tunnelId, agents }) => [tunnelId, agents]));
+  return (record) => {
+    const agents = agentsById.get(record.id) ?? 0;
+    const reported = agents > 0 ? "online" : "offline";
+    const state = record.enabled ? (online ? reported : "unknown") : "disabled";
+    return { ...presentTunnel(call, record), state, agents };
+  };
+}
