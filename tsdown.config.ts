@@ -8,7 +8,8 @@ export default defineConfig({
   target: "node20",
   fixedExtension: false,
   // Everything is bundled, so the package installs with no dependencies and starts quickly.
-  deps: { onlyBundle: false, neverBundle: ["miniflare", "utf-8-validate"] },
+  deps: { onlyBundle: false, neverBundle: ["miniflare", "utf-8-validate", "react-devtools-core"] },
   alias: { bufferutil: fileURLToPath(new URL("cli/fast-mask.ts", import.meta.url)) },
+  define: { "process.env.NODE_ENV": '"production"' },
   logLevel: "warn",
 });

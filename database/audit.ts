@@ -44,7 +44,7 @@ export async function listAudit(db: Database, filter: AuditFilter): Promise<Page
   return cutPage(rows, limit, ({ id }) => id);
 }
 
-/** Looks only at the oldest rows, so that it needs no index, which would double every write. */
+/** Looks only at the oldest rows, so that it needs no index on the time. */
 export async function pruneAudit(db: Database, before: number): Promise<void> {
   const isOldest = sql`${audit.id} < (SELECT min(id) FROM ${audit}) + ${MAX_PRUNED}`;
   await db.delete(audit).where(and(isOldest, lt(audit.time, before)));

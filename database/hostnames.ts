@@ -46,10 +46,12 @@ export async function listSubdomains(
   ownerId: string,
   page: PageQuery,
 ): Promise<Page<Holder>> {
+  const isWorkersOwn = sql`instr(${hostnames.name}, '--')`;
   const isCustomDomain = sql`instr(${hostnames.name}, '.')`;
   const which = and(
     eq(tunnels.ownerId, ownerId),
     not(isCustomDomain),
+    not(isWorkersOwn),
     after(hostnames.name, page.cursor),
   );
   return cutPage(await selectHolders(db, which, page.limit + 1), page.limit, ({ name }) => name);

@@ -1,9 +1,11 @@
 import tunnels from "../migrations/0000_tunnels.sql";
 import seed from "../migrations/0001_seed.sql";
+import workers from "../migrations/0002_workers.sql";
 import type { Migration } from "./migrate.ts";
 
 /** Every file in migrations/, in order. A Worker cannot list a folder; a test checks this list. */
 export const MIGRATIONS: Migration[] = [
   { name: "0000_tunnels.sql", sql: tunnels },
   { name: "0001_seed.sql", sql: seed },
+  { name: "0002_workers.sql", sql: workers },
 ];

@@ -13,7 +13,11 @@ export async function changePolicies(
   which: SQL | undefined,
   statements: Statement[],
 ): Promise<string[]> {
-  const raise = db.update(tunnels).set(NEXT_VERSION).where(which).returning({ id: tunnels.id });
+  const raise = db
+    .update(tunnels)
+    .set(NEXT_VERSION)
+    .where(and(isNull(tunnels.deletedAt), which))
+    .returning({ id: tunnels.id });
   const [raised] = await db.batch([raise, ...statements]);
   return raised.map(({ id }) => id);
 }
@@ -61,6 +65,7 @@ export interface PolicySource {
   tunnel: typeof tunnels.$inferSelect;
   /** The plan of the team that owns the tunnel, if it is a team's and that has one. */
   teamPlan: string | null;
+  creatorPlan: string | null;
   names: string[];
   credentials: {
     hash: string;
@@ -87,10 +92,16 @@ export async function readPolicies(
   const [records, names, valid] = await db.batch([
     db.select().from(tunnels).where(among(tunnels.id, ids)),
     db
-      .select({ tunnelId: hostnames.tunnelId, name: hostnames.name, teamPlan: teams.plan })
+      .select({
+        tunnelId: hostnames.tunnelId,
+        name: hostnames.name,
+        teamPlan: sql<string | null>`${teams.plan}`.as("team_plan"),
+        creatorPlan: users.plan,
+      })
       .from(hostnames)
       .innerJoin(tunnels, eq(tunnels.id, hostnames.tunnelId))
       .leftJoin(teams, eq(teams.id, tunnels.ownerId))
+      .leftJoin(users, eq(users.id, tunnels.createdBy))
       .where(among(hostnames.tunnelId, ids)),
     // In a batch, rows come back by column name, so no two of these may share one.
     db
@@ -118,6 +129,7 @@ export async function readPolicies(
   return records.map((tunnel) => ({
     tunnel,
     teamPlan: namesByTunnel.get(tunnel.id)?.[0]?.teamPlan ?? null,
+    creatorPlan: namesByTunnel.get(tunnel.id)?.[0]?.creatorPlan ?? null,
     names: namesByTunnel.get(tunnel.id)?.map(({ name }) => name) ?? [],
     credentials: validByTunnel.get(tunnel.id) ?? [],
   }));
@@ -129,19 +141,10 @@ export async function findPendingPushes(db: Database, limit: number): Promise<st
   return rows.map(({ id }) => id);
 }
 
-/** Marks versions as acknowledged, and removes the records whose objects have erased themselves. */
 export async function recordPushes(db: Database, versions: Record<string, number>): Promise<void> {
-  const pushed = among(tunnels.id, Object.keys(versions));
   const version = sql`json_extract(${JSON.stringify(versions)}, '$.' || ${tunnels.id})`;
-  await db.batch([
-    db
-      .update(tunnels)
-      .set({ pushedVersion: sql`max(${tunnels.pushedVersion}, ${version})` })
-      .where(pushed),
-    db
-      .delete(tunnels)
-      .where(
-        and(pushed, isNotNull(tunnels.deletedAt), eq(tunnels.pushedVersion, tunnels.policyVersion)),
-      ),
-  ]);
+  await db
+    .update(tunnels)
+    .set({ pushedVersion: sql`max(${tunnels.pushedVersion}, ${version})` })
+    .where(among(tunnels.id, Object.keys(versions)));
 }

@@ -3,7 +3,7 @@ import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlit
 import type { Scope } from "../protocol/api/scopes.ts";
 import type { Region } from "../protocol/api/status.ts";
 import type { TeamRole } from "../protocol/api/teams.ts";
-import type { Rules } from "../protocol/handshake.ts";
+import type { HeldRules } from "../protocol/rules.ts";
 
 // Times are milliseconds since the epoch. A `hash` is a secret's SHA-256, in hex: secrets are
 // random, so a slow hash would add nothing.
@@ -58,12 +58,15 @@ export const tunnels = sqliteTable(
     port: integer("port"),
     enabled: integer("enabled", { mode: "boolean" }).notNull().default(true),
     region: text("region").$type<Region>(),
-    rules: text("rules", { mode: "json" }).$type<Rules>().notNull().default({}),
+    rules: text("rules", { mode: "json" }).$type<HeldRules>().notNull().default({}),
     generation: integer("generation").notNull().default(0),
     createdAt: integer("created_at").notNull(),
     lastUsedAt: integer("last_used_at").notNull(),
+    /** When the cron deletes it: a tunnel of open mode, or a worker in quarantine. */
     expiresAt: integer("expires_at"),
-    /** Set until the tunnel's object has erased itself; then the row goes. */
+    /** Of a worker. A team's admins cannot lift what the edge's imposed. */
+    suspendedBy: text("suspended_by").$type<"team" | "edge">(),
+    /** A deleted tunnel has no names. Its row goes when it expires. */
     deletedAt: integer("deleted_at"),
     /** Raised in the batch that changes the policy. A push is pending while it is ahead. */
     policyVersion: integer("policy_version").notNull().default(1),
@@ -168,15 +171,19 @@ export const settings = sqliteTable("settings", {
   value: text("value").notNull(),
 });
 
-export const audit = sqliteTable("audit", {
-  id: integer("id").primaryKey(),
-  time: integer("time").notNull(),
-  // Not references: the log outlives what it speaks of.
-  actorId: text("actor_id"),
-  actor: text("actor"),
-  /** The user or team whose business it was. */
-  ownerId: text("owner_id"),
-  address: text("address").notNull(),
-  action: text("action").notNull(),
-  detail: text("detail", { mode: "json" }).$type<Record<string, unknown>>().notNull(),
-});
+export const audit = sqliteTable(
+  "audit",
+  {
+    id: integer("id").primaryKey(),
+    time: integer("time").notNull(),
+    // Not references: the log outlives what it speaks of.
+    actorId: text("actor_id"),
+    actor: text("actor"),
+    /** The user or team whose business it was. */
+    ownerId: text("owner_id"),
+    address: text("address").notNull(),
+    action: text("action").notNull(),
+    detail: text("detail", { mode: "json" }).$type<Record<string, unknown>>().notNull(),
+  },
+  (table) => [index("audit_actor").on(table.actorId), index("audit_owner").on(table.ownerId)],
+);

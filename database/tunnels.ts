@@ -16,7 +16,8 @@ import { cutPage, type Page, type PageQuery } from "../protocol/api/fields.ts";
 import type { TunnelChanges } from "../protocol/api/tunnels.ts";
 import { after, among, type Database, type Statement } from "./database.ts";
 import { changePolicies, NEXT_VERSION } from "./policies.ts";
-import { domains, hostnames, teams, tokens, tunnels, users } from "./schema.ts";
+import { credentials, domains, hostnames, teams, tokens, tunnels, users } from "./schema.ts";
+import { IS_WORKER } from "./tunnel-kinds.ts";
 
 export type NewTunnel = Omit<typeof tunnels.$inferInsert, "createdAt" | "lastUsedAt">;
 
@@ -26,8 +27,10 @@ export type TunnelRecord = typeof tunnels.$inferSelect & {
   hostnames: { name: string; reserved: boolean }[];
 };
 
+/** An agent that was away for less than this is told of a deletion, and does not undo it. */
+const TOMBSTONE_MS = 7 * 86_400_000;
+
 export const IS_LIVE = isNull(tunnels.deletedAt);
-export const IS_ANONYMOUS = sql`${tunnels.ownerId} GLOB 'anon_*'`;
 
 async function selectTunnels(
   db: Database,
@@ -72,18 +75,44 @@ export async function findTunnel(
   return (await selectTunnels(db, which, 1))[0];
 }
 
-/** With no owner, everyone's. */
-export async function listTunnels(
+async function selectPage(
+  db: Database,
+  which: SQL | undefined,
+  { cursor, limit }: PageQuery,
+): Promise<Page<TunnelRecord>> {
+  const rows = await selectTunnels(db, and(which, after(tunnels.name, cursor)), limit + 1);
+  return cutPage(rows, limit, ({ name }) => name);
+}
+
+/** With no owner, everyone's. Workers have a list of their own. */
+export function listTunnels(
   db: Database,
   ownerId: string | undefined,
   page: PageQuery,
 ): Promise<Page<TunnelRecord>> {
-  const which = and(ownedBy(ownerId), after(tunnels.name, page.cursor));
-  return cutPage(await selectTunnels(db, which, page.limit + 1), page.limit, ({ name }) => name);
+  return selectPage(db, and(ownedBy(ownerId), not(IS_WORKER)), page);
+}
+
+export function listWorkers(
+  db: Database,
+  teamId: string,
+  page: PageQuery & { all: boolean },
+): Promise<Page<TunnelRecord>> {
+  return selectPage(
+    db,
+    and(ownedBy(teamId), IS_WORKER, page.all ? undefined : isNull(tunnels.expiresAt)),
+    page,
+  );
 }
 
 export function ownedBy(ownerId: string | undefined): SQL | undefined {
   return ownerId === undefined ? undefined : eq(tunnels.ownerId, ownerId);
+}
+
+/** A team with a plan answers for its tunnels. Any other counts against its creator. */
+export function chargedTo(accountId: string): SQL {
+  const teamHasPlan = sql`${tunnels.ownerId} IN (SELECT id FROM ${teams} WHERE plan IS NOT NULL)`;
+  return sql`(CASE WHEN ${teamHasPlan} THEN ${tunnels.ownerId} ELSE ${tunnels.createdBy} END) = ${accountId}`;
 }
 
 /** A condition for `insist`: fewer than `limit` live tunnels match. */
@@ -99,11 +128,13 @@ export function insertTunnel(db: Database, tunnel: NewTunnel): Statement {
 export async function updateTunnel(
   db: Database,
   id: string,
-  changes: TunnelChanges,
+  changes: Omit<TunnelChanges, "rules">,
+  rulesPatch: object,
 ): Promise<void> {
+  const rules = sql`json_patch(${tunnels.rules}, ${JSON.stringify(rulesPatch)})`;
   await db
     .update(tunnels)
-    .set({ ...changes, ...NEXT_VERSION })
+    .set({ ...changes, rules, ...NEXT_VERSION })
     .where(eq(tunnels.id, id));
 }
 
@@ -115,18 +146,33 @@ export async function closeTunnel(db: Database, id: string): Promise<void> {
     .where(eq(tunnels.id, id));
 }
 
-/** Frees the names at once. The records stay until their objects have heard of it. */
+/** Frees the names at once. The records stay a while, for their objects and agents to hear of it. */
 export function deletionOf(db: Database, which: SQL | undefined): Statement[] {
   const deleted = db
     .select({ id: tunnels.id })
     .from(tunnels)
     .where(and(sql`pushed_version < policy_version`, not(IS_LIVE)));
   return [
-    db.update(tunnels).set({ deletedAt: Date.now() }).where(which),
+    db
+      .update(tunnels)
+      .set({ deletedAt: Date.now(), expiresAt: Date.now() + TOMBSTONE_MS })
+      .where(and(IS_LIVE, which)),
+    db.delete(credentials).where(inArray(credentials.tunnelId, deleted)),
     db.delete(hostnames).where(inArray(hostnames.tunnelId, deleted)),
     db.delete(domains).where(inArray(domains.tunnelId, deleted)),
     db.delete(tokens).where(inArray(tokens.tunnelId, deleted)),
   ];
+}
+
+export async function wasDeleted(db: Database, id: string): Promise<boolean> {
+  return (await db.$count(tunnels, and(eq(tunnels.id, id), not(IS_LIVE)))) > 0;
+}
+
+export async function purgeDeleted(db: Database, now: number): Promise<void> {
+  const isErased = eq(tunnels.pushedVersion, tunnels.policyVersion);
+  await db
+    .delete(tunnels)
+    .where(and(isNotNull(tunnels.expiresAt), lte(tunnels.expiresAt, now), not(IS_LIVE), isErased));
 }
 
 export function deleteTunnel(db: Database, id: string): Promise<string[]> {
@@ -144,7 +190,13 @@ export async function recordUses(db: Database, times: Record<string, number>): P
 
 function isUnusedSince(since: number): SQL | undefined {
   const isReserved = sql`EXISTS (SELECT 1 FROM ${hostnames} h WHERE h.tunnel_id = ${tunnels}.id AND h.reserved)`;
-  return and(IS_LIVE, lt(tunnels.lastUsedAt, since), isNull(tunnels.expiresAt), not(isReserved));
+  return and(
+    IS_LIVE,
+    lt(tunnels.lastUsedAt, since),
+    isNull(tunnels.expiresAt),
+    not(isReserved),
+    not(IS_WORKER),
+  );
 }
 
 export async function findUnusedSince(

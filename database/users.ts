@@ -1,8 +1,9 @@
-import { eq, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, or, type SQL, sql } from "drizzle-orm";
 import { cutPage, type Page, type PageQuery } from "../protocol/api/fields.ts";
 import { after, type Database, insist, newId, type Statement, unlessRefused } from "./database.ts";
-import { attachedBy, changePolicies, withdrawCredentials } from "./policies.ts";
+import { attachedBy, changePolicies } from "./policies.ts";
 import { credentials, members, tunnels, users } from "./schema.ts";
+import { IS_WORKER } from "./tunnel-kinds.ts";
 import { deletionOf } from "./tunnels.ts";
 
 export type UserRecord = typeof users.$inferSelect;
@@ -43,6 +44,9 @@ export function fewerNewUsersThan(limit: number, since: number): SQL {
   return sql`(SELECT count(*) FROM ${users} WHERE ${users.createdAt} > ${since}) < ${limit}`;
 }
 
+/** Their rate limits may come from this user's plan. */
+const workersOf = (id: string): SQL | undefined => and(IS_WORKER, eq(tunnels.createdBy, id));
+
 export async function updateUser(
   db: Database,
   id: string,
@@ -53,9 +57,14 @@ export async function updateUser(
     .update(users)
     .set({ ...changes, id })
     .where(eq(users.id, id));
-  if (changes.disabledAt) return withdrawCredentials(db, eq(credentials.userId, id), [update]);
-  await update;
-  return [];
+  const theirs = eq(credentials.userId, id);
+  if (changes.disabledAt) {
+    return changePolicies(db, or(workersOf(id), attachedBy(db, theirs)), [
+      db.delete(credentials).where(theirs),
+      update,
+    ]);
+  }
+  return changePolicies(db, workersOf(id), [update]);
 }
 
 /** Gives false, and deletes nothing, if the user is the only owner of a team. */
@@ -64,7 +73,7 @@ export function deleteUser(db: Database, id: string): Promise<string[] | false> 
   const ownsTeamAlone = sql`EXISTS (SELECT 1 FROM ${members} WHERE role = 'owner'
     GROUP BY team_id HAVING count(*) = 1 AND max(user_id) = ${id})`;
   return unlessRefused(
-    changePolicies(db, or(owned, attachedBy(db, theirs)), [
+    changePolicies(db, or(owned, workersOf(id), attachedBy(db, theirs)), [
       insist(db, sql`NOT ${ownsTeamAlone}`),
       ...deletionOf(db, owned),
       db.delete(credentials).where(theirs),

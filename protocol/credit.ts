@@ -57,6 +57,8 @@ export class ReceiveWindow {
   #freed: number;
   #buffered = 0;
   #borrowed = 0;
+  /** Whether data has ever come in bulk. A trickle needs no wider window, however long it runs. */
+  #hasFilled = false;
   #lender: TunnelCredit | undefined;
 
   constructor({ size, freed }: WindowState) {
@@ -81,14 +83,15 @@ export class ReceiveWindow {
   }
 
   /** Lets the window follow its reader, on the tunnel's credit. Gives the credit to grant. */
-  borrowFrom(lender: TunnelCredit): number {
+  borrowFrom(lender: TunnelCredit, opensWide: boolean): number {
     this.#lender = lender;
-    return this.#resize(lender.lendToOpen(OPENING_WINDOW_BYTES - this.#size));
+    return opensWide ? this.#resize(lender.lendToOpen(OPENING_WINDOW_BYTES - this.#size)) : 0;
   }
 
   receive(byteLength: number): void {
     this.#buffered += byteLength + FRAME_COST;
     if (this.#buffered + this.#freed > this.#size) throw new ProtocolError("credit exceeded");
+    this.#hasFilled ||= this.#buffered > INITIAL_CREDIT.toEdge / 8;
   }
 
   /** Records that one frame has left the buffer. Gives the credit to grant, which is often none. */
@@ -113,8 +116,11 @@ export class ReceiveWindow {
       this.#lender.repay(repaid);
       return this.#resize(-repaid);
     }
-    if (this.#buffered > this.#size / 4) return 0;
-    const wanted = Math.min(this.#size, MAX_WINDOW_BYTES - this.#size);
+    if (this.#buffered > this.#size / 4 || !this.#hasFilled) return 0;
+    const wanted = Math.min(
+      Math.max(this.#size, OPENING_WINDOW_BYTES),
+      MAX_WINDOW_BYTES - this.#size,
+    );
     return this.#resize(this.#lender.lendToGrow(wanted));
   }
 

@@ -50,6 +50,11 @@ export const VISITOR_ERRORS = {
     title: "App timed out",
     message: "The app behind the tunnel took too long to answer.",
   },
+  password_required: {
+    status: 401,
+    title: "Password required",
+    message: "This tunnel needs its password, with any user name.",
+  },
   rate_limited: {
     status: 429,
     title: "Too many requests",

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { Rules } from "./rules.ts";
 
 /** The protocol's version, agreed as the WebSocket subprotocol. */
 export const SUBPROTOCOL = "tunnel.v1";
@@ -14,16 +15,6 @@ export const HEARTBEAT = {
 
 /** The request header that carries a `Hello`, as percent-encoded JSON. */
 export const HELLO_HEADER = "tunnel-hello";
-
-const perMinute = z.int().positive().max(100_000_000);
-
-/** What a tunnel asks of its visitors. */
-export const Rules = z.object({
-  requestsPerMinute: perMinute.optional(),
-  requestsPerMinutePerVisitor: perMinute.optional(),
-  maxBodyBytes: z.int().nonnegative().optional(),
-});
-export type Rules = z.infer<typeof Rules>;
 
 const randomId = z.string().regex(/^[\w-]{8,64}$/);
 
@@ -69,6 +60,8 @@ export const DISMISSALS = {
   deleted: "The tunnel was deleted.",
   closed: "The tunnel was closed.",
   disabled: "The tunnel is disabled.",
+  suspended: "The worker is suspended.",
+  quarantined: "The worker was deleted, and is in quarantine.",
   revoked: "The agent's token was revoked, or may no longer use this tunnel.",
   expired: "The agent's token has expired.",
 } as const;

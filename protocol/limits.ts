@@ -12,6 +12,8 @@ export const MAX_WEBSOCKET_MESSAGE_BYTES = 8 * MiB;
 export const MAX_REQUESTS = 512;
 export const MAX_WEBSOCKETS = 2048;
 export const MAX_QUEUED_REQUESTS = 4096;
+/** Of their URLs and headers. */
+export const MAX_QUEUED_BYTES = 8 * MiB;
 export const MAX_QUEUE_WAIT_MS = 30_000;
 export const MAX_AGENT_CONNECTIONS = 32;
 export const MAX_HOSTNAMES = 20;
@@ -23,10 +25,11 @@ export const WEBSOCKET_STALL_MS = 10_000;
 /** Frees a request whose visitor left unnoticed. Cloudflare drops idle clients after 400 s. */
 export const REQUEST_STALL_MS = 600_000;
 
-export const HEARTBEAT_INTERVAL_MS = 10_000;
+/** With the deadline, within the resume window: the edge may see a close that the agent does not. */
+export const HEARTBEAT_INTERVAL_MS = 5000;
 /** How long the agent waits for any answer to a heartbeat. */
 export const HEARTBEAT_DEADLINE_MS = 10_000;
-/** Two heartbeats and some slack, after which the edge takes a connection for lost. */
+/** Several heartbeats, after which the edge takes a connection for lost. */
 export const SILENCE_LIMIT_MS = 25_000;
 /** How long a connected agent has to prove itself alive before a newcomer replaces it. */
 export const PROBE_MS = 2000;

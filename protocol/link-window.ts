@@ -1,8 +1,10 @@
 import { KiB, MiB } from "./limits.ts";
 
-export const MIN_LINK_WINDOW_BYTES = 128 * KiB;
+const MIN_LINK_WINDOW_BYTES = 16 * KiB;
 /** Also bounds what is kept for sending again. Enough for 60 MB/s at a 100 ms round trip. */
 export const MAX_LINK_WINDOW_BYTES = 6 * MiB;
+const MIN_MESSAGE_BYTES = 4 * KiB;
+const FULL_MESSAGE_BYTES = 256 * KiB;
 const FIRST_LINK_WINDOW_BYTES = 256 * KiB;
 /** How long a small response may have to wait behind bulk data that is already on its way. */
 const TARGET_QUEUE_MS = 30;
@@ -20,6 +22,11 @@ export class LinkWindow {
 
   get bytes(): number {
     return this.#bytes;
+  }
+
+  /** A message shows life, and lets others by, only once it is whole: on a slow link it must be small. */
+  get messageBytes(): number {
+    return Math.max(MIN_MESSAGE_BYTES, Math.min(FULL_MESSAGE_BYTES, Math.floor(this.#bytes / 8)));
   }
 
   /** `wasFull` says that the window held the sender back: one that was not used proves nothing. */

@@ -8,7 +8,7 @@ import {
   type LinkFrame,
   packMessage,
 } from "./frames.ts";
-import { LinkWindow, MIN_LINK_WINDOW_BYTES } from "./link-window.ts";
+import { LinkWindow } from "./link-window.ts";
 import { Queue } from "./queue.ts";
 
 /** Hands one message to the current connection. It must not throw. */
@@ -26,8 +26,6 @@ interface SentMessage {
   pingedAt: number | undefined;
 }
 
-/** Well under the smallest window, so that a full window always has an answer on its way. */
-const PING_INTERVAL_BYTES = MIN_LINK_WINDOW_BYTES / 4;
 const PING = encodeFrame({ type: "ping" });
 
 /**
@@ -71,6 +69,11 @@ export class Link {
     return this.#transport ? this.#window.bytes - this.bytesInFlight : 0;
   }
 
+  /** How much to put in the next message. */
+  get messageBytes(): number {
+    return this.#window.messageBytes;
+  }
+
   /** Whether the peer has pinged, and no message has left since. */
   get owesAck(): boolean {
     return this.#owesAck;
@@ -101,9 +104,10 @@ export class Link {
     for (const frame of frames) this.#sent += frameSize(frame);
     if (this.room <= 0) this.#filledOffset = this.#sent;
 
-    // Small exchanges acknowledge each other; only bulk needs to ask.
+    // Small exchanges acknowledge each other; only bulk needs to ask. That is well under a window,
+    // so a full one always has an answer on its way.
     const unpingedBytes = this.#sent - Math.max(this.#pingedOffset, this.#acknowledged);
-    const pings = unpingedBytes >= PING_INTERVAL_BYTES;
+    const pings = unpingedBytes >= this.#window.messageBytes;
     if (pings) this.#pingedOffset = this.#sent;
 
     const message = this.#pack(pings ? [...frames, PING] : frames);

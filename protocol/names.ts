@@ -25,3 +25,17 @@ export function nameProblem(name: string): string | undefined {
   if (RESERVED_NAMES.has(name)) return "is reserved";
   return undefined;
 }
+
+/** Neither part holds `--`, nor ends or starts with a hyphen, so no two pairs give one subdomain. */
+export const workerSubdomain = (name: string, slug: string): string => `${name}--${slug}`;
+
+/** Why a lower-cased name cannot be a worker's, in that team if one is given. */
+export function workerNameProblem(name: string, slug = "x"): string | undefined {
+  if (!/^[a-z\d]+(-[a-z\d]+)*$/.test(name))
+    return "must be letters and digits, with single hyphens between them";
+  // Browsers read `xn--` as the start of an encoded name.
+  if (name === "xn") return "is reserved";
+  const { length } = workerSubdomain(name, slug);
+  if (length <= MAX_LABEL_LENGTH) return undefined;
+  return `would make a subdomain of ${length} characters, and the most is ${MAX_LABEL_LENGTH}`;
+}

@@ -4,7 +4,8 @@ import { REQUEST, type Side, SimulatedLink } from "../test/harness/simulated-lin
 import { INITIAL_CREDIT } from "./credit.ts";
 import { ProtocolError } from "./errors.ts";
 import { encodeFrame, type Frame, packMessage } from "./frames.ts";
-import { KiB, MiB } from "./limits.ts";
+import { HEARTBEAT_DEADLINE_MS, KiB, MiB } from "./limits.ts";
+import { LinkWindow } from "./link-window.ts";
 import type { Stream } from "./stream.ts";
 
 const OK = { status: 200, statusText: "", headers: [] };
@@ -241,6 +242,23 @@ describe("flow control", () => {
 
   test("windows grow to fill a long, fast link", () => {
     expect(download(100_000, 100).bytesPerMs).toBeGreaterThan(40_000);
+  });
+
+  test("a very slow link gets messages that it can carry well within a heartbeat's deadline", () => {
+    const window = new LinkWindow();
+    const firstMessageBytes = window.messageBytes;
+    for (let acks = 0; acks < 50; acks++)
+      window.measure(
+        window.messageBytes,
+        (acks === 0 ? window.messageBytes : window.bytes) / 8,
+        true,
+      );
+    expect(
+      [firstMessageBytes / 8, window.messageBytes / 8].every(
+        (ms) => ms < HEARTBEAT_DEADLINE_MS / 2,
+      ),
+    ).toBe(true);
+    expect(window.bytes).toBeLessThan(64 * KiB);
   });
 
   test.each([1, 20, 100])(

@@ -2,15 +2,11 @@ import { INITIAL_CREDIT } from "./credit.ts";
 import { ProtocolError, type ResetReason } from "./errors.ts";
 import { type EncodedFrame, encodeFrame, frameSize, isData, type LinkFrame } from "./frames.ts";
 import type { RequestHead } from "./heads.ts";
-import { KiB, MAX_HEAD_BYTES, MiB } from "./limits.ts";
+import { MAX_HEAD_BYTES, MiB } from "./limits.ts";
 import { Link, type LinkOffsets, type Transport } from "./link.ts";
 import { Queue } from "./queue.ts";
 import { Stream, type StreamHost, type StreamState } from "./stream.ts";
 
-/** The most that one stream sends in its turn, and about the size of a full message. */
-const TURN_BYTES = 256 * KiB;
-/** The window may be overrun by this much, to keep its last bytes from going as crumbs. */
-const MIN_TURN_BYTES = 32 * KiB;
 const MAX_URGENT_BYTES = 2 * MiB;
 
 export interface SessionOptions {
@@ -147,10 +143,10 @@ export class Session {
 
   #fillMessage(served: Set<Stream>): EncodedFrame[] {
     const frames: EncodedFrame[] = [];
-    const budget = Math.min(TURN_BYTES, this.link.room);
+    // The last message may overrun the window, so that its final bytes do not go as crumbs.
+    const budget = this.link.messageBytes;
     for (let size = 0; size < budget;) {
-      const maxBytes = Math.max(MIN_TURN_BYTES, budget - size);
-      const frame = this.#takeUrgent() ?? this.#takeTurn(maxBytes, served);
+      const frame = this.#takeUrgent() ?? this.#takeTurn(budget - size, served);
       if (!frame) break;
       frames.push(frame);
       size += frameSize(frame);

@@ -127,8 +127,8 @@ export class Stream {
     this.#grant(this.#window.widenTo(size));
   }
 
-  borrowCredit(lender: TunnelCredit): void {
-    if (this.#receiving !== "done") this.#grant(this.#window.borrowFrom(lender));
+  borrowCredit(lender: TunnelCredit, opensWide = true): void {
+    if (this.#receiving !== "done") this.#grant(this.#window.borrowFrom(lender, opensWide));
   }
 
   /** For the session: the next frame, with at most `maxBytes` of data. Needs `canSend`. */

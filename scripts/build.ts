@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { x } from "tinyexec";
 import { build } from "tsdown";
 import { QUIET_WRANGLER } from "../cli/deploy/quiet-wrangler.ts";
+import { tunnelsFileSchema } from "../cli/tunnels-file/json-schema.ts";
 import { licenceNotices } from "./licence-notices.ts";
 
 const WRANGLER = "node_modules/wrangler/bin/wrangler.js";
@@ -31,4 +32,5 @@ async function buildEdge(): Promise<string[]> {
 
 await rm("dist", { recursive: true, force: true });
 const sources = await Promise.all([buildCli(), buildEdge()]);
+await writeFile("dist/tunnels.schema.json", JSON.stringify(tunnelsFileSchema(), undefined, 2));
 await writeFile("dist/THIRD-PARTY-NOTICES.txt", await licenceNotices(sources.flat()));

@@ -156,6 +156,18 @@ describe("bursts", () => {
     expect(answers.map(({ text }) => text)).toEqual(bodies);
   });
 
+  test("the queue is bounded in bytes too", async () => {
+    await using tunnel = await openTunnel(edge, mirror);
+    await tunnel.cli.stop("SIGKILL");
+    const headers = { "x-big": "a".repeat(60_000) };
+    const answers = Array.from({ length: 200 }, () => visit(tunnel.url, { headers }));
+    expect(await Promise.race(answers)).toMatchObject(refusal(503, "overloaded"));
+    await using _back = await openTunnel(edge, mirror, { args: ["--subdomain", tunnel.name] });
+    expect(
+      (await Promise.all(answers)).filter(({ status }) => status === 200).length,
+    ).toBeGreaterThan(130);
+  });
+
   test("past the streams they queue, and past the queue they are refused at once", async () => {
     let held: ServerResponse[] | undefined = [];
     await using tunnel = await openTunnel(

@@ -154,7 +154,9 @@ describe("the cron", async () => {
     await own.local.fireCron(new Date(Date.now() + NAME_HOLD_MS + 60_000));
     expect((await visit(left.url)).headers["tunnel-error"]).toBe("unknown_tunnel");
     expect([await tryToTake("left"), await tryToTake("connected")]).toEqual([200, 409]);
-    expect(await own.sql("SELECT id FROM tunnels WHERE id = ?", left.id)).toEqual([]);
+    expect(
+      await own.sql("SELECT id FROM tunnels WHERE id = ? AND deleted_at IS NULL", left.id),
+    ).toEqual([]);
     expect((await visit(connected.url)).text).toBe("connected");
   });
 

@@ -112,6 +112,19 @@ describe.concurrent("resuming", { timeout: 90_000 }, () => {
     expect(seen).not.toContain("/missed");
   });
 
+  test("a link of 8 kB/s is slow, and not dead", async ({ expect }) => {
+    await using link = await FaultyLink.to(edge.port, { bytesPerSecond: 8000 });
+    await using tunnel = await openTunnel(
+      edge,
+      (_request, response) => void response.end(Buffer.alloc(200_000)),
+      { via: link },
+    );
+    expect([
+      (await visit(tunnel.url)).body.length,
+      tunnel.cli.events.some(({ event }) => event === "reconnecting"),
+    ]).toEqual([200_000, false]);
+  });
+
   test("a request to an agent that has gone silent ends in offline", async ({ expect }) => {
     await using link = await FaultyLink.to(edge.port);
     await using tunnel = await openTunnel(edge, mirror, { via: link });

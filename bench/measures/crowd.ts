@@ -1,5 +1,5 @@
 import { Agent } from "../../cli/agent/agent.ts";
-import { agentOptionsFrom, DEFAULT_TUNNEL_FLAGS } from "../../cli/commands/tunnel-options.ts";
+import { specFrom } from "../../cli/config/tunnel-flags.ts";
 import { ADMIN_TOKEN, TestEdge } from "../../test/harness/edge.ts";
 import { visit } from "../../test/harness/visitor.ts";
 import { startAgent } from "../contenders.ts";
@@ -19,7 +19,7 @@ export async function crowd(appPort: number): Promise<Figure[]> {
   // The crowd's agents are real, and share this process.
   await using agents = new AsyncDisposableStack();
   const edge = { server: new URL(crowdedEdge.server), token: ADMIN_TOKEN };
-  const options = { ...(await agentOptionsFrom(String(appPort), DEFAULT_TUNNEL_FLAGS)), edge };
+  const options = { ...(await specFrom(String(appPort), {})), edge };
   const urls = [among.url];
   while (urls.length < TUNNELS) {
     const online = Promise.withResolvers<string>();

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { WebSocket } from "ws";
 import type { Tunnel } from "../../protocol/api/tunnels.ts";
-import type { Hello, Rules } from "../../protocol/handshake.ts";
+import type { Hello } from "../../protocol/handshake.ts";
+import type { Rules } from "../../protocol/rules.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import { Failure } from "../failure.ts";
 import { VERSION } from "../version.ts";
@@ -10,6 +11,7 @@ import { Connection, Dismissed } from "./connection.ts";
 import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
 import { openEdgeSocket } from "./edge-socket.ts";
 import type { AgentEvent, Emit } from "./events.ts";
+import { parseTarget } from "./target.ts";
 import { watchForWake } from "./wake-watch.ts";
 
 /** Bounds the hints remembered as given; a visitor's choice of `Host` can vary their text. */
@@ -22,14 +24,20 @@ export interface AgentOptions extends DispatcherOptions, ClaimOptions {
   pool: boolean;
   replace: boolean;
   reconnect: boolean;
+  /** Agents with one id do not compete for a tunnel. */
+  agentId?: string;
+  /** The port on the tunnel's record, if it has one, takes the target's place. */
+  followsRecordPort?: boolean;
+  /** Nobody is watching, so it also outwaits a bad certificate on its first connection. */
+  isUnattended?: boolean;
 }
 
 /** Serves one tunnel: claims its name, stays connected, and relays its streams to the apps. */
 export class Agent {
-  readonly #id = randomUUID();
+  readonly #id: string;
   readonly #options: AgentOptions;
   readonly #emit: Emit;
-  readonly #dispatcher: Dispatcher;
+  #dispatcher: Dispatcher | undefined;
   readonly #connections: Connection[];
   readonly #givenHints = new Set<string>();
   readonly #claimant: Claimant;
@@ -38,6 +46,7 @@ export class Agent {
   #hasBeenOnline = false;
 
   constructor(options: AgentOptions, emit: Emit) {
+    this.#id = options.agentId ?? randomUUID();
     this.#options = options;
     this.#emit = emit;
     const aliases = [
@@ -46,13 +55,13 @@ export class Agent {
     this.#claimant = new Claimant({ ...options, aliases }, (message) =>
       this.#relayEvent({ event: "hint", message }),
     );
-    this.#dispatcher = new Dispatcher(options, (event) => this.#relayEvent(event));
     this.#connections = Array.from(
       { length: options.count },
       () =>
         new Connection({
           open: (identity, signal) => this.#open(identity, signal),
-          onStream: (stream, head) => this.#dispatcher.accept(stream, head, this.#tunnel?.id ?? ""),
+          onStream: (stream, head) =>
+            this.#dispatcher?.accept(stream, head, this.#tunnel?.id ?? ""),
           onOnline: () => this.#noteOnline(),
           onSetback: (failure, delayMs) => this.#noteSetback(failure, delayMs),
         }),
@@ -71,7 +80,7 @@ export class Agent {
       stopWatching();
       this.close();
       await Promise.allSettled(runs);
-      this.#dispatcher.close();
+      this.#dispatcher?.close();
     }
   }
 
@@ -85,7 +94,12 @@ export class Agent {
     signal: AbortSignal,
   ): Promise<WebSocket> {
     const claim = this.#claimant.tunnel(signal);
-    const { id, generation } = (this.#tunnel = await claim);
+    const { id, generation, port } = (this.#tunnel = await claim);
+    const target =
+      this.#options.followsRecordPort && port ? parseTarget(String(port)) : this.#options.target;
+    this.#dispatcher ??= new Dispatcher({ ...this.#options, target }, (event) =>
+      this.#relayEvent(event),
+    );
     const { pool, replace, timeoutMs, rules } = this.#options;
     const hello: Hello = {
       ...identity,
@@ -111,8 +125,16 @@ export class Agent {
   #noteOnline(): void {
     if (this.#isOnline || !this.#tunnel) return;
     this.#isOnline = this.#hasBeenOnline = true;
-    const { id, name, url, hostnames } = this.#tunnel;
-    this.#emit({ event: "online", id, name, url, hostnames });
+    const { id, name, url, rules } = this.#tunnel;
+    const hasPassword = rules.hasPassword || this.#options.rules.password !== undefined;
+    this.#emit({
+      event: "online",
+      id,
+      name,
+      url,
+      routes: this.#dispatcher?.describe(this.#tunnel) ?? [],
+      hasPassword,
+    });
   }
 
   #noteSetback(failure: Failure, delayMs: number): void {
@@ -128,7 +150,8 @@ export class Agent {
     if (!this.#options.reconnect || failure instanceof Dismissed) return true;
     if (failure instanceof EdgeRefusal) return failure.isFinal;
     // Later on, a bad certificate is more likely a hotel's login page, which passes.
-    if (failure.code === "untrusted_certificate") return !this.#hasBeenOnline;
+    if (failure.code === "untrusted_certificate")
+      return !this.#hasBeenOnline && !this.#options.isUnattended;
     return ["invalid_token", "invalid_proxy", "no_token"].includes(failure.code);
   }
 

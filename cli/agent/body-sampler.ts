@@ -2,20 +2,24 @@ import { brotliDecompressSync, constants, unzipSync } from "node:zlib";
 import { type HeaderList, headerValue } from "../../protocol/heads.ts";
 import type { BodySample } from "./events.ts";
 
-const SAMPLE_BYTES = 32 * 1024;
 const MAX_DECODED_BYTES = 1024 * 1024;
 
 /** Keeps the start of a body and counts the rest. */
 export class BodySampler {
   readonly #pieces: Buffer[] = [];
+  readonly #maxBytes: number;
   #totalBytes = 0;
+
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes;
+  }
 
   get sample(): BodySample {
     return { start: Buffer.concat(this.#pieces), totalBytes: this.#totalBytes };
   }
 
   add(bytes: Uint8Array): void {
-    const room = SAMPLE_BYTES - this.#totalBytes;
+    const room = this.#maxBytes - this.#totalBytes;
     if (room > 0) this.#pieces.push(Buffer.from(bytes.subarray(0, room)));
     this.#totalBytes += bytes.length;
   }

@@ -12,6 +12,8 @@ import { EdgeSession, type Ending } from "./edge-session.ts";
 const GIVE_UP_SESSION_MS = SILENCE_LIMIT_MS + SESSION_HOLD_MS;
 /** A connection that carried nothing and ended sooner than this does not end an outage. */
 const STABLE_MS = 5000;
+/** A message made for a fast link may never get through a slow one, however often it is resent. */
+const MAX_STUCK_CONNECTIONS = 3;
 /** How long running requests get to finish when the agent stops. */
 const DRAIN_MS = 5000;
 
@@ -29,6 +31,7 @@ export class Connection {
   #session: EdgeSession;
   #isOnline = false;
   #isClosing = false;
+  #stuckConnections = 0;
   #outage: { since: number; failures: number } | undefined;
   #giveUpTimer: NodeJS.Timeout | undefined;
   /** Cuts short the current attempt or wait. */
@@ -87,6 +90,7 @@ export class Connection {
     } catch (error) {
       if (signal.aborted) return undefined;
       if (!(error instanceof Failure)) throw error;
+      if (error.code === "tunnel_gone") this.#startAfresh();
       if (error.code !== "session_lost" || session.identity.received === undefined) return error;
       this.#startAfresh();
       return undefined;
@@ -97,7 +101,11 @@ export class Connection {
     }
 
     clearTimeout(this.#giveUpTimer);
-    const [openedAt, receivedBefore] = [Date.now(), session.received];
+    const [openedAt, receivedBefore, { acknowledged }] = [
+      Date.now(),
+      session.received,
+      session.backlog,
+    ];
     const ending = await session.carry(socket, () => {
       this.#isOnline = true;
       this.#options.onOnline();
@@ -107,13 +115,20 @@ export class Connection {
 
     const wasUseful = session.received > receivedBefore || Date.now() - openedAt > STABLE_MS;
     if (wasUseful && ending.code !== CLOSE.broken) this.#outage = undefined;
-    if (ending.code === CLOSE.done || ending.code === CLOSE.broken) this.#startAfresh();
+    const isStuck =
+      Date.now() - openedAt > STABLE_MS &&
+      session.backlog.isWaiting &&
+      session.backlog.acknowledged === acknowledged;
+    this.#stuckConnections = isStuck ? this.#stuckConnections + 1 : 0;
+    const isOver = ending.code === CLOSE.done || ending.code === CLOSE.broken;
+    if (isOver || this.#stuckConnections >= MAX_STUCK_CONNECTIONS) this.#startAfresh();
     else this.#giveUpTimer = setTimeout(() => this.#giveUpSession(), GIVE_UP_SESSION_MS);
     return failureOf(ending);
   }
 
   #startAfresh(): void {
     clearTimeout(this.#giveUpTimer);
+    this.#stuckConnections = 0;
     this.#session.end();
     this.#session = new EdgeSession(this.#options.onStream);
   }

@@ -1,3 +1,4 @@
+import type { Tunnel } from "../../protocol/api/tunnels.ts";
 import { INITIAL_CREDIT, TunnelCredit } from "../../protocol/credit.ts";
 import { contentLength, type RequestHead } from "../../protocol/heads.ts";
 import type { Stream } from "../../protocol/stream.ts";
@@ -5,8 +6,8 @@ import { AppClient } from "./app/app-client.ts";
 import type { Emit } from "./events.ts";
 import { HttpRelay } from "./http-relay.ts";
 import { RequestRecord } from "./request-record.ts";
-import { byPrecedence, matches, type Route } from "./routes.ts";
-import type { Target } from "./target.ts";
+import { byPrecedence, isRouteFor, matches, type Route } from "./routes.ts";
+import { formatTarget, type Target } from "./target.ts";
 import { Translation, type TranslationOptions } from "./translation.ts";
 
 export interface DispatcherOptions extends TranslationOptions {
@@ -16,8 +17,8 @@ export interface DispatcherOptions extends TranslationOptions {
   /** A CA to trust for https targets, as PEM. It has no bearing on the edge. */
   ca: string | undefined;
   timeoutMs: number;
-  /** Whether request events carry headers and bodies. */
-  inspect: boolean;
+  /** How much of each body request events carry. With 0, they carry no headers either. */
+  sampleBytes: number;
 }
 
 interface Destination {
@@ -56,12 +57,24 @@ export class Dispatcher {
       stream.borrowCredit(this.#credit);
     }
 
-    const { timeoutMs, inspect } = this.#options;
+    const { timeoutMs, sampleBytes } = this.#options;
     const { app, translation } =
       this.#routes.find((route) => matches(route, head)) ?? this.#fallback;
-    const record = new RequestRecord(stream.id, head, inspect, this.#emit);
+    const record = new RequestRecord(stream.id, head, sampleBytes, this.#emit);
     const requestId = `${tunnelId}-${stream.id}`;
     new HttpRelay({ stream, head, requestId, app, translation, timeoutMs, record }).start();
+  }
+
+  /** Where each of the tunnel's URLs leads, its own first. */
+  describe({ url, hostnames }: Tunnel): { url: string; target: string }[] {
+    const targets = new Map(hostnames.map((hostname) => [hostname.url, this.#options.target]));
+    for (const route of this.#options.routes) {
+      const named = hostnames.find(
+        (each) => route.hostname && isRouteFor(route, each.name, each.url),
+      );
+      targets.set((named?.url ?? url) + route.path, route.target);
+    }
+    return Array.from(targets, ([from, target]) => ({ url: from, target: formatTarget(target) }));
   }
 
   close(): void {

@@ -41,6 +41,12 @@ export class EdgeSession {
     return { session: this.#id, received: this.#isEstablished ? this.received : undefined };
   }
 
+  /** Whether frames are waiting, and how far the edge has acknowledged. */
+  get backlog(): { isWaiting: boolean; acknowledged: number } {
+    const { bytesInFlight, acknowledged } = this.#session.link;
+    return { isWaiting: bytesInFlight > 0, acknowledged };
+  }
+
   get received(): number {
     return this.#session.link.offsets.received;
   }

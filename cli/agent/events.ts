@@ -1,4 +1,3 @@
-import type { Tunnel } from "../../protocol/api/tunnels.ts";
 import type { HeaderList } from "../../protocol/heads.ts";
 
 export interface BodySample {
@@ -27,7 +26,15 @@ export interface RequestEvent {
   inspection?: Inspection;
 }
 
-export type OnlineEvent = { event: "online" } & Pick<Tunnel, "id" | "name" | "url" | "hostnames">;
+export interface OnlineEvent {
+  event: "online";
+  id: string;
+  name: string;
+  url: string;
+  /** Where each of the tunnel's URLs leads, its own first. */
+  routes: { url: string; target: string }[];
+  hasPassword: boolean;
+}
 
 export type AgentEvent =
   | OnlineEvent

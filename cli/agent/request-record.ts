@@ -4,11 +4,15 @@ import type { Emit, Inspection, RequestEvent } from "./events.ts";
 import { fromNodeHeader } from "./header-bytes.ts";
 import { cureFor, cureForBadResponse, mayBeRefusal } from "./refusal-hints.ts";
 
+/** Enough of a framework's error page to tell which it is. */
+const REFUSAL_BYTES = 32 * 1024;
+
 /** Watches one exchange go by, and reports it once. */
 export class RequestRecord {
   readonly #number: number;
   readonly #request: RequestHead;
   readonly #emit: Emit;
+  readonly #sampleBytes: number;
   readonly #time = new Date();
   readonly #startedAt = performance.now();
   /** Present only when inspecting. */
@@ -18,11 +22,12 @@ export class RequestRecord {
   #responseBody: BodySampler | undefined;
   #isReported = false;
 
-  constructor(number: number, request: RequestHead, inspect: boolean, emit: Emit) {
+  constructor(number: number, request: RequestHead, sampleBytes: number, emit: Emit) {
     this.#number = number;
     this.#request = request;
     this.#emit = emit;
-    this.#requestBody = inspect ? new BodySampler() : undefined;
+    this.#sampleBytes = sampleBytes;
+    this.#requestBody = sampleBytes > 0 ? new BodySampler(sampleBytes) : undefined;
   }
 
   sent(headers: HeaderList): void {
@@ -35,7 +40,8 @@ export class RequestRecord {
 
   answered(response: ResponseHead): void {
     this.#response = response;
-    if (this.#requestBody || mayBeRefusal(response.status)) this.#responseBody = new BodySampler();
+    if (this.#requestBody || mayBeRefusal(response.status))
+      this.#responseBody = new BodySampler(this.#sampleBytes || REFUSAL_BYTES);
   }
 
   responseData(bytes: Uint8Array): void {
@@ -63,7 +69,7 @@ export class RequestRecord {
 
   #inspection(): Inspection | undefined {
     if (!this.#requestBody) return undefined;
-    const responseBody = (this.#responseBody ?? new BodySampler()).sample;
+    const responseBody = (this.#responseBody ?? new BodySampler(0)).sample;
     return {
       request: {
         headers: this.#sentHeaders.map(([name, value]) => [name, fromNodeHeader(value)]),

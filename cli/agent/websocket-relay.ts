@@ -8,7 +8,7 @@ import {
 } from "../../protocol/closing.ts";
 import type { Boundary } from "../../protocol/frames.ts";
 import { KiB } from "../../protocol/limits.ts";
-import { MessageAssembly } from "../../protocol/message-assembly.ts";
+import { MessageAssembly, WEBSOCKET_WINDOW_BYTES } from "../../protocol/message-assembly.ts";
 import type { Stream, StreamListener } from "../../protocol/stream.ts";
 import { codeOf } from "../failure.ts";
 
@@ -31,6 +31,7 @@ export class WebSocketRelay implements StreamListener {
     const stream = this.#stream;
     const socket = this.#socket;
     stream.listener = this;
+    stream.widenWindow(WEBSOCKET_WINDOW_BYTES);
     socket.on("message", (message: Buffer, isBinary) => {
       stream.write(message, isBinary ? "binary" : "text");
       if (stream.queuedBytes > HIGH_WATER_BYTES) socket.pause();

@@ -95,3 +95,13 @@ export function watchRequest(server: URL, request: ClientRequest): (error: unkno
     );
   };
 }
+
+/** The edge knows what is wrong; which options help is known only to the command. */
+export function withAdvice(
+  error: unknown,
+  advise: (refusal: EdgeRefusal) => Record<string, string>,
+): unknown {
+  if (!(error instanceof EdgeRefusal)) return error;
+  const advice = advise(error)[error.code];
+  return advice ? new Failure(error.code, error.message, advice, { cause: error }) : error;
+}

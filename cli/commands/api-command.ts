@@ -18,6 +18,7 @@ export interface Run<Flags> {
   flags: Flags;
   /** The arguments, in the order of the usage. Those left out are empty. */
   args: [string, string];
+  command: Command;
 }
 
 export interface ApiRun<Flags> extends Run<Flags> {
@@ -40,7 +41,7 @@ function define<Flags>(
       const flags = command.opts<Flags & EdgeChoice & OutputOptions>();
       const [first = "", second = ""] = command.args;
       const output = new Output(flags);
-      await run({ output, flags, args: [first, second] }).finally(() => output.flush());
+      await run({ output, flags, args: [first, second], command }).finally(() => output.flush());
     });
 }
 

@@ -1,16 +1,18 @@
 import { Command, Option } from "commander";
-import { Agent } from "../agent/agent.ts";
-import { EdgeRefusal } from "../api/edge-errors.ts";
+import { formatTarget } from "../agent/target.ts";
+import { withAdvice } from "../api/edge-errors.ts";
 import { chooseEdge, type EdgeChoice } from "../config/choose-edge.ts";
 import { withRememberedName } from "../config/remembered-names.ts";
+import { specFrom } from "../config/tunnel-flags.ts";
 import { Failure } from "../failure.ts";
 import { Output, type OutputOptions } from "../ui/output.ts";
 import { TunnelPrinter } from "../ui/tunnel-printer.ts";
-import { withEdgeOptions, withOutputOptions } from "./shared-options.ts";
-import { untilSignalled } from "./signals.ts";
-import { agentOptionsFrom, type TunnelFlags, withTunnelOptions } from "./tunnel-options.ts";
+import { serveOne } from "../watch/serve-one.ts";
+import { type WatchFlags, Watchers } from "../watch/watchers.ts";
+import { withEdgeOptions, withOutputOptions, withWatchOptions } from "./shared-options.ts";
+import { givenFlags, withTunnelOptions } from "./tunnel-options.ts";
 
-interface HttpFlags extends TunnelFlags, EdgeChoice, OutputOptions {
+interface HttpFlags extends EdgeChoice, OutputOptions, WatchFlags {
   port?: string;
   new?: boolean;
   qr?: boolean;
@@ -27,7 +29,7 @@ export function httpCommand(): Command {
     .addOption(
       new Option("--new", "make up a new name, in place of last time's").conflicts("subdomain"),
     );
-  return withOutputOptions(withEdgeOptions(withTunnelOptions(command)))
+  return withOutputOptions(withWatchOptions(withEdgeOptions(withTunnelOptions(command))))
     .option("--qr", "draw the URL as a QR code")
     .addHelpText(
       "after",
@@ -36,7 +38,11 @@ export function httpCommand(): Command {
     .action(runHttp);
 }
 
-async function runHttp(argument: string | undefined, flags: HttpFlags): Promise<void> {
+async function runHttp(
+  argument: string | undefined,
+  flags: HttpFlags,
+  command: Command,
+): Promise<void> {
   const target = argument ?? flags.port;
   if (target === undefined || (argument !== undefined && flags.port !== undefined)) {
     throw new Failure(
@@ -46,30 +52,25 @@ async function runHttp(argument: string | undefined, flags: HttpFlags): Promise<
     );
   }
   const output = new Output(flags);
-  const options = await agentOptionsFrom(target, flags);
+  const spec = await specFrom(target, givenFlags(command));
   const edge = await chooseEdge(flags, output);
-  const place = { directory: process.cwd(), isFresh: flags.new ?? false };
-  const printer = new TunnelPrinter(output, { ...options, qr: flags.qr ?? false });
-  const agent = new Agent(await withRememberedName(options, edge, place, output), (event) =>
-    printer.print(event),
-  );
+  const place = {
+    directory: process.cwd(),
+    label: formatTarget(spec.target),
+    isFresh: flags.new ?? false,
+  };
+  const options = await withRememberedName(spec, edge, place, output);
+  const watchers = await Watchers.open(flags, output);
+  watchers.add(new TunnelPrinter(output, { isLabelled: false, qr: flags.qr }));
   try {
-    await untilSignalled(() => agent.close(), agent.run());
+    await serveOne(spec.name ?? `:${spec.target.port}`, options, watchers);
   } catch (error) {
-    throw withAdvice(error);
+    throw withAdvice(error, ({ suggestions }) => ({
+      name_taken: `These are free: ${suggestions.join(", ")}. Choose one with --subdomain.`,
+      tunnel_in_use:
+        "Take it over with --replace, share it by giving both agents --pool, or use another name with --subdomain or --new.",
+    }));
   } finally {
-    printer.offline();
     output.flush();
   }
-}
-
-/** The edge knows what is wrong; which flags help is known only here. */
-function withAdvice(error: unknown): unknown {
-  if (!(error instanceof EdgeRefusal)) return error;
-  const advice = {
-    name_taken: `These are free: ${error.suggestions.join(", ")}. Choose one with --subdomain.`,
-    tunnel_in_use:
-      "Take it over with --replace, share it by giving both agents --pool, or use another name with --subdomain or --new.",
-  }[error.code];
-  return advice ? new Failure(error.code, error.message, advice, { cause: error }) : error;
 }

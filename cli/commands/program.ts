@@ -8,10 +8,12 @@ import { serveCommand } from "./serve.ts";
 import { settingsCommands } from "./settings.ts";
 import { setupCommand } from "./setup.ts";
 import { loginCommand, logoutCommand, profileCommands, whoamiCommand } from "./sign-in.ts";
+import { startCommand } from "./start.ts";
 import { contextCommands, teamCommands } from "./teams.ts";
 import { enrolCommands, tokenCommands } from "./tokens.ts";
 import { tunnelRecordCommands } from "./tunnels.ts";
 import { inviteCommands, plansCommand, userCommands } from "./users.ts";
+import { workerCommands } from "./worker/index.ts";
 
 /** The options that all commands share, with how many words each takes up. */
 const SHARED_OPTION_WORDS: Record<string, number> = {
@@ -26,7 +28,7 @@ const SHARED_OPTION_WORDS: Record<string, number> = {
 
 export function buildProgram(): Command {
   const sections: Record<string, Command[]> = {
-    "Opening tunnels:": [httpCommand()],
+    "Opening tunnels:": [httpCommand(), startCommand(), workerCommands()],
     "Who and where:": [
       setupCommand(),
       loginCommand(),
@@ -89,6 +91,7 @@ export function expandShorthand(words: string[], program: Command): string[] {
   );
   if (isCommand) return [...words.slice(start), ...words.slice(0, start)];
 
+  if (words.some((word) => /^--config-file(=|$)/.test(word))) return ["start", ...words];
   const isHttpOption =
     first.startsWith("-") && !["-h", "--help", "-V", "--version"].includes(first);
   return /^\d+$|:/.test(first) || isHttpOption ? ["http", ...words] : words.slice(start);

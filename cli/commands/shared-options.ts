@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { LOG_LEVELS } from "../ui/output.ts";
+import { integerFrom } from "./arguments.ts";
 
 /** The options behind `OutputOptions`, which every command has. */
 export function withOutputOptions(command: Command): Command {
@@ -23,4 +24,20 @@ export function withEdgeOptions(command: Command): Command {
     .addOption(new Option("--token <token>", "the credential for it").env("TUNNEL_TOKEN"))
     .addOption(new Option("--profile <name>", "a saved edge").env("TUNNEL_PROFILE"))
     .addOption(new Option("--context <context>", "personal or team:<slug>").env("TUNNEL_CONTEXT"));
+}
+
+/** The options behind `WatchFlags`. */
+export function withWatchOptions(command: Command): Command {
+  return command
+    .optionsGroup("Output:")
+    .addOption(
+      new Option("--status-port <port>", "serve /health, /status and /requests on loopback")
+        .argParser(integerFrom(0, 65_535))
+        .env("TUNNEL_STATUS_PORT"),
+    )
+    .addOption(
+      new Option("--log-file <path>", "append each exchange to a file, as a line of JSON").env(
+        "TUNNEL_LOG_FILE",
+      ),
+    );
 }

@@ -2,13 +2,14 @@ import { type Command, Option } from "commander";
 import { listRegions, type Region } from "../../protocol/api/status.ts";
 import * as tunnels from "../../protocol/api/tunnels.ts";
 import { collect } from "../api/api.ts";
+import { ruleChangesFrom, type RuleFlags } from "../config/tunnel-flags.ts";
 import type { Output } from "../ui/output.ts";
 import { printDone, printFields, printList, shortTime } from "../ui/table.ts";
 import { apiCommand } from "./api-command.ts";
 import { integerFrom } from "./arguments.ts";
-import { type LimitFlags, regionOption, rulesFrom, withLimitOptions } from "./tunnel-options.ts";
+import { clearRulesOption, regionOption, withRuleOptions } from "./tunnel-options.ts";
 
-interface RecordFlags extends LimitFlags {
+interface RecordFlags extends RuleFlags {
   description?: string;
   port?: number;
   enable?: boolean;
@@ -24,11 +25,12 @@ function withRecordOptions(command: Command): Command {
       integerFrom(1, 65_535),
     )
     .addOption(new Option("--disable", "keep agents off it").conflicts("enable"));
-  return withLimitOptions(command);
+  return withRuleOptions(command);
 }
 
-function changesFrom({ description, port, enable, disable }: RecordFlags): tunnels.TunnelChanges {
-  return { description, port, enabled: disable ? false : enable };
+function changesFrom(flags: RecordFlags): tunnels.TunnelChanges {
+  const { description, port, enable, disable } = flags;
+  return { description, port, enabled: disable ? false : enable, rules: ruleChangesFrom(flags) };
 }
 
 export function tunnelRecordCommands(): Command[] {
@@ -69,7 +71,6 @@ export function tunnelRecordCommands(): Command[] {
           ...changesFrom(flags),
           subdomain: name || undefined,
           region: flags.region,
-          rules: rulesFrom(flags),
         };
         const tunnel = await api.call(tunnels.createTunnel, { body });
         printTunnel(output, tunnel);
@@ -91,22 +92,18 @@ export function tunnelRecordCommands(): Command[] {
       },
     ),
 
-    apiCommand<RecordFlags & { clearLimits?: boolean }>(
+    apiCommand<RecordFlags>(
       {
         usage: "edit <tunnel>",
         summary: "change a tunnel",
         example: "edit staging --rate-limit 600",
         options: (command) =>
-          withRecordOptions(command.option("--enable", "let agents serve it again")).option(
-            "--clear-limits",
-            "remove the limits that it has",
+          withRecordOptions(command.option("--enable", "let agents serve it again")).addOption(
+            clearRulesOption(),
           ),
       },
       async ({ api, output, args: [id], flags }) => {
-        const kept = flags.clearLimits
-          ? {}
-          : (await api.call(tunnels.getTunnel, { params: { id } })).rules;
-        const body = { ...changesFrom(flags), rules: { ...kept, ...rulesFrom(flags) } };
+        const body = changesFrom(flags);
         printTunnel(output, await api.call(tunnels.updateTunnel, { params: { id }, body }));
       },
     ),
@@ -165,6 +162,7 @@ function printTunnel(
     Description: tunnel.description,
     Port: tunnel.port,
     Region: tunnel.region,
+    Password: tunnel.rules.hasPassword ? "set" : null,
     "Rate limit": tunnel.rules.requestsPerMinute,
     "Visitor rate limit": tunnel.rules.requestsPerMinutePerVisitor,
     "Max body size": tunnel.rules.maxBodyBytes,

@@ -20,6 +20,8 @@ export interface ChosenEdge extends Edge {
   contextKey: string;
   /** The profile that supplied the token, if one did. */
   profile: string | undefined;
+  /** Whether it is the edge that this machine's commands find or start by themselves. */
+  isShared: boolean;
 }
 
 /** The edge that a command should use. The token is empty when there is none for it. */
@@ -42,7 +44,13 @@ export async function chooseEdge(choice: EdgeChoice, output: Output): Promise<Ch
       .digest("hex")
       .slice(0, 8)}`;
   const context = checkedContext(choice.context || (config.contexts[key] ?? "personal"));
-  const about = { nameKey: profile ?? origin, contextKey: key, profile, context };
+  const about = {
+    nameKey: profile ?? origin,
+    contextKey: key,
+    profile,
+    context,
+    isShared: !server && name === LOCAL_PROFILE,
+  };
   if (server) return { ...about, server, token: token ?? saved?.token ?? "" };
 
   if (name !== LOCAL_PROFILE) {
@@ -80,7 +88,7 @@ function profileFor(
   );
 }
 
-function isSameEdge(a: URL, b: URL): boolean {
+export function isSameEdge(a: URL, b: URL): boolean {
   const [first, second] = [a, b].map(({ origin }) => origin.replace("//127.0.0.1", "//localhost"));
   return first === second;
 }

@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import * as z from "zod";
 import type { AgentOptions } from "../agent/agent.ts";
-import { formatTarget } from "../agent/target.ts";
 import { Failure, messageOf } from "../failure.ts";
 import type { Output } from "../ui/output.ts";
 import type { ChosenEdge } from "./choose-edge.ts";
 import { homePath, readIfPresent, writePrivateFile } from "./home.ts";
+import type { TunnelSpec } from "./tunnel-flags.ts";
 
 const Entry = z.object({
   version: z.literal(1),
@@ -15,11 +15,11 @@ const Entry = z.object({
 });
 type Entry = z.infer<typeof Entry>;
 
-/** Gives an agent that has no name the one made up last time, for this edge, directory and target. */
+/** Gives an agent that has no name the one made up last time, for this edge, directory and label. */
 export async function withRememberedName(
-  options: Omit<AgentOptions, "edge">,
+  options: TunnelSpec,
   edge: ChosenEdge,
-  { directory, isFresh }: { directory: string; isFresh: boolean },
+  { directory, label, isFresh }: { directory: string; label: string; isFresh: boolean },
   output: Output,
 ): Promise<AgentOptions> {
   if (options.name !== undefined) return { ...options, edge };
@@ -27,7 +27,7 @@ export async function withRememberedName(
     edge: edge.nameKey,
     context: edge.context,
     directory,
-    target: formatTarget(options.target),
+    label,
   };
   // A file each, so that agents that start together need no lock.
   const digest = createHash("sha256")

@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url";
 const packagePath = (path: string): string =>
   fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
+export const PACKAGE_DIRECTORY = packagePath("");
 export const WRANGLER_CONFIG_PATH = packagePath("wrangler.toml");
 export const BUNDLE_DIRECTORY = packagePath("dist/edge");
 export const HOST_PATH = packagePath("dist/cli/edge-host.js");

@@ -30,14 +30,15 @@ function show({ headers, body }: Side): ShownSide {
   );
   const text = isText && !bytes.includes(0) ? bytes.toString() : null;
   return {
-    headers: headers.map(([name, value]) => [
-      name,
-      CREDENTIALS.has(name) ? mask(name, value) : value,
-    ]),
+    headers: maskCredentials(headers),
     body: text?.slice(0, MAX_SHOWN_CHARACTERS) ?? null,
     bodyBytes: body.totalBytes,
     truncated: isCut || (text?.length ?? 0) > MAX_SHOWN_CHARACTERS,
   };
+}
+
+export function maskCredentials(headers: HeaderList): HeaderList {
+  return headers.map(([name, value]) => [name, CREDENTIALS.has(name) ? mask(name, value) : value]);
 }
 
 /** Hides the secret and keeps what helps: the scheme, or the cookies' names and attributes. */

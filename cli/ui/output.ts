@@ -1,4 +1,4 @@
-import { Failure, messageOf } from "../failure.ts";
+import { asFailure } from "../failure.ts";
 import { printable, printableJson } from "./printable.ts";
 
 export const LOG_LEVELS = ["error", "warn", "info", "debug"] as const;
@@ -12,9 +12,11 @@ export interface OutputOptions {
   json?: boolean;
   debug?: boolean;
   logLevel?: LogLevel;
+  /** Takes everything, without colour, in place of stdout and stderr. */
+  sink?: (text: string) => void;
 }
 
-function painter(stream: NodeJS.WriteStream): Paint {
+export function painter(stream: NodeJS.WriteStream): Paint {
   const hasColour = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb";
   return (style, text) => (hasColour ? `\u001b[${STYLES[style]}m${text}\u001b[0m` : text);
 }
@@ -23,12 +25,19 @@ function painter(stream: NodeJS.WriteStream): Paint {
 export class Output {
   readonly isJson: boolean;
   /** For text that goes to `line`. */
-  readonly paint = painter(process.stdout);
-  readonly #paintDiagnostic = painter(process.stderr);
+  readonly paint: Paint;
+  readonly #paintDiagnostic: Paint;
+  readonly #write: (text: string) => void;
+  readonly #writeDiagnostic: (text: string) => void;
   readonly #level: LogLevel;
   #unwritten = "";
 
-  constructor({ json = false, debug = false, logLevel = "info" }: OutputOptions) {
+  constructor({ json = false, debug = false, logLevel = "info", sink }: OutputOptions) {
+    const plain: Paint = (_style, text) => text;
+    this.paint = sink ? plain : painter(process.stdout);
+    this.#paintDiagnostic = sink ? plain : painter(process.stderr);
+    this.#write = sink ?? ((text) => void process.stdout.write(text));
+    this.#writeDiagnostic = sink ?? ((text) => void process.stderr.write(text));
     this.isJson = json;
     this.#level = debug ? "debug" : logLevel;
   }
@@ -49,7 +58,7 @@ export class Output {
   }
 
   flush(): void {
-    if (this.#unwritten) process.stdout.write(this.#unwritten);
+    if (this.#unwritten) this.#write(this.#unwritten);
     this.#unwritten = "";
   }
 
@@ -58,16 +67,15 @@ export class Output {
     const style = ({ error: "red", warn: "yellow", info: undefined, debug: "dim" } as const)[level];
     const text = printable(message);
     this.flush();
-    process.stderr.write(`${style ? this.#paintDiagnostic(style, text) : text}\n`);
+    this.#writeDiagnostic(`${style ? this.#paintDiagnostic(style, text) : text}\n`);
   }
 
   /** Says what happened and what to do; under `--json`, to scripts as well. */
   fail(error: unknown): void {
-    const failure = error instanceof Failure ? error : new Failure("internal", messageOf(error));
-    const { code, message, advice } = failure;
+    const { code, message, advice } = asFailure(error);
     if (this.isJson) this.json({ event: "error", code, message, advice });
     this.log("error", `Error: ${message}`);
-    if (advice) process.stderr.write(`${printable(advice)}\n`);
+    if (advice) this.#writeDiagnostic(`${printable(advice)}\n`);
     if (!this.shows("debug")) return;
     for (let cause = error; cause instanceof Error; cause = cause.cause) {
       for (const line of cause.stack?.split("\n") ?? []) this.log("debug", line);

@@ -28,6 +28,11 @@ export async function askText<Value>(
   return parse(answered<string>(await text({ message, validate, ...ON_STDERR })).trim());
 }
 
+export async function askYesNo(message: string): Promise<boolean> {
+  const { confirm } = await import("@clack/prompts");
+  return answered<boolean>(await confirm({ message, ...ON_STDERR }));
+}
+
 export async function askChoice(message: string, labels: Record<string, string>): Promise<string> {
   const { select } = await import("@clack/prompts");
   const options = Object.entries(labels).map(([value, label]) => ({ value, label }));

@@ -1,113 +1,163 @@
 import { renderUnicodeCompact } from "uqr";
 import type { AgentEvent, OnlineEvent, RequestEvent } from "../agent/events.ts";
-import { isRouteFor, type Route } from "../agent/routes.ts";
-import { formatTarget, type Target } from "../agent/target.ts";
+import type { Failure } from "../failure.ts";
 import { isLoopback } from "../loopback.ts";
+import type { RequestSummary, Watcher } from "../watch/board.ts";
 import { inspectionJson, inspectionLines } from "./inspection.ts";
-import type { Output, Style } from "./output.ts";
+import type { LogLevel, Output, Paint, Style } from "./output.ts";
 import { printable } from "./printable.ts";
 
 export interface PrinterOptions {
-  target: Target;
-  routes: Route[];
-  qr: boolean;
+  /** Whether there may be several tunnels, so that each line must say whose it is. */
+  isLabelled: boolean;
+  qr?: boolean;
 }
 
-/** Shows one tunnel's events, as lines for people or as JSON. */
-export class TunnelPrinter {
+interface Shown {
+  inspects: boolean;
+  banner?: string;
+  lastSetback?: string;
+}
+
+/** Shows tunnels' events, as lines for people or as JSON. */
+export class TunnelPrinter implements Watcher {
   readonly #output: Output;
   readonly #options: PrinterOptions;
-  #shownUrl: string | undefined;
-  #lastSetback: string | undefined;
+  readonly #tunnels = new Map<string, Shown>();
 
   constructor(output: Output, options: PrinterOptions) {
     this.#output = output;
     this.#options = options;
   }
 
-  print(event: AgentEvent): void {
-    const output = this.#output;
+  started(name: string, _target: string, inspects: boolean): void {
+    this.#tunnels.set(name, { inspects });
+  }
+
+  event(name: string, event: AgentEvent): void {
+    const shown = this.#tunnels.get(name) ?? { inspects: false };
     switch (event.event) {
       case "online":
-        if (output.isJson) output.json(event);
-        return this.#online(event);
+        return this.#online(name, shown, event);
       case "request":
-        if (output.shows(event.error ? "warn" : "info")) this.#request(event);
+        if (this.#output.shows(event.error ? "warn" : "info")) this.#request(name, shown, event);
         return;
       case "reconnecting": {
-        if (output.isJson) output.json(event);
-        const level = event.reason === this.#lastSetback ? "debug" : "warn";
-        this.#lastSetback = event.reason;
-        return output.log(
+        const level = event.reason === shown.lastSetback ? "debug" : "warn";
+        shown.lastSetback = event.reason;
+        this.#json(name, event);
+        return this.#log(
+          name,
           level,
           [event.reason, event.advice, "Retrying…"].filter(Boolean).join(" "),
         );
       }
       case "hint":
-        if (output.isJson) output.json(event);
-        return output.log("warn", event.message);
+        this.#json(name, event);
+        return this.#log(name, "warn", event.message);
       case "debug":
-        return output.log("debug", event.message);
+        return this.#log(name, "debug", event.message);
     }
   }
 
-  offline(): void {
-    if (this.#output.isJson && this.#shownUrl) this.#output.json({ event: "offline" });
+  failed(name: string, { code, message, advice }: Failure): void {
+    this.#json(name, { event: "error", code, message, advice });
+    this.#log(name, "error", [message, advice].filter(Boolean).join(" "));
   }
 
-  #online(tunnel: OnlineEvent): void {
+  stopped(name: string): void {
+    if (this.#tunnels.get(name)?.banner) this.#json(name, { event: "offline" });
+    if (this.#options.isLabelled) this.#log(name, "info", "Stopped.");
+    this.#tunnels.delete(name);
+  }
+
+  renamed(from: string, to: string): void {
+    const shown = this.#tunnels.get(from);
+    this.#tunnels.delete(from);
+    if (shown) this.#tunnels.set(to, shown);
+  }
+
+  reloaded(failure: Failure | undefined): void {
     const output = this.#output;
-    this.#lastSetback = undefined;
-    if (this.#shownUrl === tunnel.url) return output.log("info", "Reconnected.");
-    this.#shownUrl = tunnel.url;
+    if (output.isJson)
+      output.json(
+        failure
+          ? { event: "error", code: failure.code, message: failure.message }
+          : { event: "reloaded" },
+      );
+    if (failure) output.log("error", `Not reloaded: ${failure.message}`);
+    else output.log("info", "Reloaded.");
+  }
 
-    if (!output.isJson) {
-      if (this.#options.qr) output.line(renderUnicodeCompact(tunnel.url, { border: 2 }));
-      for (const [url, target] of this.#mappings(tunnel)) {
-        output.line(`${output.paint("bold", printable(url))} → ${formatTarget(target)}`);
-      }
-    }
-    if (isLoopback(new URL(tunnel.url).hostname)) {
-      output.log(
+  #online(name: string, shown: Shown, event: OnlineEvent): void {
+    const output = this.#output;
+    const banner = event.routes
+      .map(
+        ({ url, target }) =>
+          `${this.#label(name)}${output.paint("bold", printable(url))} → ${target}`,
+      )
+      .join("\n");
+    this.#json(name, event);
+    shown.lastSetback = undefined;
+    if (shown.banner === banner) return this.#log(name, "info", "Reconnected.");
+    shown.banner = banner;
+
+    if (this.#options.qr && !output.isJson)
+      output.line(renderUnicodeCompact(event.url, { border: 2 }));
+    if (!output.isJson) output.line(banner);
+    if (isLoopback(new URL(event.url).hostname)) {
+      this.#log(
+        name,
         "warn",
         "This URL works on this machine only. For a public one, run: tunnel deploy",
       );
     } else {
-      output.log("info", "This URL is public: anyone who has it can reach your app. Ctrl-C stops.");
+      const who = event.hasPassword ? "it and the password" : "it";
+      this.#log(name, "info", `This URL is public: anyone who has ${who} can reach your app.`);
     }
   }
 
-  #mappings({ url, hostnames }: OnlineEvent): Map<string, Target> {
-    const { target, routes } = this.#options;
-    const mappings = new Map(hostnames.map((hostname) => [hostname.url, target]));
-    for (const route of routes) {
-      const named = hostnames.find(
-        (each) => route.hostname && isRouteFor(route, each.name, each.url),
-      );
-      mappings.set((named?.url ?? url) + route.path, route.target);
-    }
-    return mappings;
-  }
-
-  #request({ inspection, ...request }: RequestEvent): void {
+  #request(name: string, { inspects }: Shown, { inspection, ...request }: RequestEvent): void {
     const output = this.#output;
+    const detail = inspects ? inspection : undefined;
     if (output.isJson)
-      return output.json({ ...request, ...(inspection && inspectionJson(inspection)) });
-
-    const { paint } = output;
-    const { time, number, method, path, status, durationMs, error } = request;
-    const columns = [
-      paint("dim", time.toTimeString().slice(0, 8)),
-      paint("dim", `#${number}`),
-      printable(method),
-      printable(path),
-      paint(statusStyle(status), String(status ?? "---")),
-      paint("dim", `${durationMs} ms`),
-    ];
-    if (error) columns.push(paint("red", printable(error.message)));
-    output.line(columns.join("  "));
-    if (inspection) output.line(`${inspectionLines(inspection).join("\n")}\n`);
+      return this.#json(name, { ...request, ...(detail && inspectionJson(detail)) });
+    output.line(this.#label(name) + requestLine(request, output.paint));
+    if (detail) output.line(`${inspectionLines(detail).join("\n")}\n`);
   }
+
+  #json(tunnel: string, event: object): void {
+    if (this.#output.isJson)
+      this.#output.json(this.#options.isLabelled ? { ...event, tunnel } : event);
+  }
+
+  #log(name: string, level: LogLevel, message: string): void {
+    this.#output.log(level, this.#label(name) + message);
+  }
+
+  #label(name: string): string {
+    return this.#options.isLabelled ? `[${printable(name)}] ` : "";
+  }
+}
+
+/** `maxPathLength` keeps the status in sight on a narrow screen. */
+export function requestLine(
+  request: RequestSummary,
+  paint: Paint,
+  maxPathLength = Infinity,
+): string {
+  const { time, number, method, status, durationMs, error } = request;
+  const path = printable(request.path);
+  const columns = [
+    paint("dim", time.toTimeString().slice(0, 8)),
+    paint("dim", `#${number}`),
+    printable(method),
+    path.length > maxPathLength ? `${path.slice(0, maxPathLength - 1)}…` : path,
+    paint(statusStyle(status), String(status ?? "---")),
+    paint("dim", `${durationMs} ms`),
+  ];
+  if (error) columns.push(paint("red", printable(error.message)));
+  return columns.join("  ");
 }
 
 function statusStyle(status: number | null): Style {

@@ -1,17 +1,24 @@
 import type { VisitorErrorCode } from "../../protocol/errors.ts";
-import type { Rules } from "../../protocol/handshake.ts";
 import { contentLength, headerValue, type RequestHead } from "../../protocol/heads.ts";
+import type { HeldRules, Limits } from "../../protocol/rules.ts";
 import { subscriberOf } from "./addresses.ts";
+import type { Offers } from "./password.ts";
 import { RateLimiter, type RateLimiterState } from "./rate-limiter.ts";
+
+/** For one address, so that a stranger's guessing locks nobody else out. */
+const WRONG_PASSWORDS_PER_MINUTE = 20;
 
 export interface Denial {
   code: VisitorErrorCode;
   retryAfterSeconds?: number;
 }
 
-/** Rules that hold exactly when all of `sets` do. */
-export function strictest(sets: Rules[]): Rules {
-  const least = (limit: keyof Rules): number | undefined => {
+/** Several sets of rules as one. */
+export type Requirements = Limits & { passwordHashes: string[] };
+
+/** What holds exactly when all of `sets` do. */
+export function strictest(sets: HeldRules[]): Requirements {
+  const least = (limit: keyof Limits): number | undefined => {
     const values = sets.flatMap((rules) => rules[limit] ?? []);
     return values.length > 0 ? Math.min(...values) : undefined;
   };
@@ -19,8 +26,14 @@ export function strictest(sets: Rules[]): Rules {
     requestsPerMinute: least("requestsPerMinute"),
     requestsPerMinutePerVisitor: least("requestsPerMinutePerVisitor"),
     maxBodyBytes: least("maxBodyBytes"),
+    passwordHashes: sets.flatMap((rules) => rules.passwordHash ?? []),
   };
 }
+
+const waitFor = (ms: number): Denial => ({
+  code: "rate_limited",
+  retryAfterSeconds: Math.ceil(ms / 1000),
+});
 
 /** Decides whether a visitor's request may go on to the agent. */
 export class Gate {
@@ -34,26 +47,35 @@ export class Gate {
     return this.#limiter.save(Date.now());
   }
 
-  check(head: RequestHead, tunnelId: string, rules: Rules): Denial | undefined {
-    if (headerValue(head.headers, "via")?.includes(tunnelId)) return { code: "loop_detected" };
-    if ((contentLength(head.headers) ?? 0) > (rules.maxBodyBytes ?? Infinity)) {
-      return { code: "too_large" };
-    }
-    return this.#limitRate(head.address, rules);
+  checkPasswords(
+    { address }: RequestHead,
+    offers: Offers,
+    { passwordHashes }: Requirements,
+  ): Denial | undefined {
+    const [key, now] = [`guess ${subscriberOf(address)}`, Date.now()];
+    // Refused before it is judged, or the answer would still tell a right guess from a wrong one.
+    const waitMs = this.#limiter.waitMs(key, WRONG_PASSWORDS_PER_MINUTE, now);
+    if (waitMs > 0) return waitFor(waitMs);
+    const offered = new Set(offers.values());
+    if (passwordHashes.every((hash) => offered.has(hash))) return undefined;
+    if (offers.size > 0) this.#limiter.spend(key, WRONG_PASSWORDS_PER_MINUTE, now);
+    return { code: "password_required" };
   }
 
-  #limitRate(address: string, rules: Rules): Denial | undefined {
-    const limits: [key: string, perMinute: number][] = [];
-    if (rules.requestsPerMinute) limits.push(["tunnel", rules.requestsPerMinute]);
-    if (rules.requestsPerMinutePerVisitor) {
-      limits.push([subscriberOf(address), rules.requestsPerMinutePerVisitor]);
-    }
+  checkLimits(head: RequestHead, tunnelId: string, limits: Limits): Denial | undefined {
+    if (headerValue(head.headers, "via")?.includes(tunnelId)) return { code: "loop_detected" };
+    if ((contentLength(head.headers) ?? 0) > (limits.maxBodyBytes ?? Infinity))
+      return { code: "too_large" };
 
+    const rates: [key: string, perMinute: number][] = [];
+    if (limits.requestsPerMinute) rates.push(["tunnel", limits.requestsPerMinute]);
+    if (limits.requestsPerMinutePerVisitor)
+      rates.push([subscriberOf(head.address), limits.requestsPerMinutePerVisitor]);
     // A refused request spends nothing, or one noisy visitor could use up everyone's allowance.
     const now = Date.now();
-    const waitMs = Math.max(0, ...limits.map((limit) => this.#limiter.waitMs(...limit, now)));
-    if (waitMs > 0) return { code: "rate_limited", retryAfterSeconds: Math.ceil(waitMs / 1000) };
-    for (const limit of limits) this.#limiter.spend(...limit, now);
+    const waitMs = Math.max(0, ...rates.map((rate) => this.#limiter.waitMs(...rate, now)));
+    if (waitMs > 0) return waitFor(waitMs);
+    for (const rate of rates) this.#limiter.spend(...rate, now);
     return undefined;
   }
 }

@@ -13,6 +13,9 @@ export function refusal(
   const retryAfter = retryAfterSeconds ?? ("retryAfterSeconds" in error && error.retryAfterSeconds);
   if (retryAfter) headers.set("retry-after", String(retryAfter));
 
+  if (code === "password_required")
+    headers.set("www-authenticate", 'Basic realm="Tunnel", charset="UTF-8"');
+
   const init = { status: error.status, headers };
   if (!request.headers.get("accept")?.includes("text/html")) {
     return Response.json({ error: { code, message: error.message } }, init);

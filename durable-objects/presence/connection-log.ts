@@ -8,9 +8,11 @@ import {
   toTimeOrNull,
 } from "../../protocol/api/fields.ts";
 import type { Attendee, Report, Selection } from "./report.ts";
-import { SELECTED } from "./schema.ts";
+import { matching } from "./schema.ts";
 
 const MAX_PRUNED = 500;
+const CLOSE_AS_LOST =
+  "UPDATE connections SET isOpen = 0, endReason = 'lost', endedAt = coalesce(endedAt, ?) WHERE isOpen";
 
 type Row = Omit<Connection, "connectedAt" | "endedAt"> & {
   id: number;
@@ -20,7 +22,7 @@ type Row = Omit<Connection, "connectedAt" | "endedAt"> & {
 
 export type OnlineTunnel = { tunnelId: string; protocol: string; agents: number };
 
-/** Agents' sessions, past and present. One that is resumed keeps its row. */
+/** Agents' sessions, past and present. One that has lost its connection stays open while it may resume. */
 export class ConnectionLog {
   readonly #sql: SqlStorage;
 
@@ -28,60 +30,46 @@ export class ConnectionLog {
     this.#sql = sql;
   }
 
-  record({ tunnel, online, left }: Report): void {
-    for (const departure of left)
-      this.#write(tunnel, departure, departure.endedAt, departure.reason);
-    for (const attendee of online) this.#write(tunnel, attendee, null, null);
+  record({ tunnel, open, left }: Report): void {
+    for (const departure of left) this.#write(tunnel, departure, false, departure.reason);
+    for (const attendee of open)
+      this.#write(tunnel, attendee, true, attendee.endedAt === null ? null : "lost");
     // What an object no longer knows of ended when that object was reset.
+    const sessions = JSON.stringify(open.map(({ session }) => session));
     this.#sql.exec(
-      `UPDATE connections INDEXED BY connectionsOnline SET endedAt = ?, endReason = 'lost'
-       WHERE tunnelId = ? AND endedAt IS NULL AND session NOT IN (SELECT value FROM json_each(?))`,
+      `${CLOSE_AS_LOST} AND tunnelId = ? AND session NOT IN (SELECT value FROM json_each(?))`,
       Date.now(),
       tunnel.id,
-      JSON.stringify(online.map(({ session }) => session)),
+      sessions,
     );
   }
 
-  /** With no id, every tunnel's. */
-  markLost(tunnelId: string | null): void {
-    this.#sql.exec(
-      `UPDATE connections INDEXED BY connectionsOnline SET endedAt = ?2, endReason = 'lost'
-       WHERE endedAt IS NULL AND (?1 IS NULL OR tunnelId = ?1)`,
-      tunnelId,
-      Date.now(),
-    );
+  markLost(selection: Selection): void {
+    const [condition, values] = matching(selection);
+    this.#sql.exec(`${CLOSE_AS_LOST} AND ${condition}`, Date.now(), ...values);
   }
 
-  online({ ownerId, tunnelId }: Selection, accountId?: string): OnlineTunnel[] {
-    return this.#sql
-      .exec<OnlineTunnel>(
-        `SELECT tunnelId, protocol, count(*) AS agents FROM connections INDEXED BY connectionsOnline
-         WHERE endedAt IS NULL AND ${SELECTED} AND (?3 IS NULL OR accountId = ?3) GROUP BY tunnelId`,
-        ownerId ?? null,
-        tunnelId ?? null,
-        accountId ?? null,
-      )
-      .toArray();
+  /** With `agents` 0, a tunnel whose sessions are all away. */
+  open(selection: Selection & { accountId?: string }): OnlineTunnel[] {
+    const [condition, values] = matching(selection);
+    const query = `SELECT tunnelId, protocol, sum(endedAt IS NULL) AS agents FROM connections WHERE isOpen AND ${condition} GROUP BY +tunnelId`;
+    return this.#sql.exec<OnlineTunnel>(query, ...values).toArray();
+  }
+
+  online(selection: Selection & { accountId?: string }): OnlineTunnel[] {
+    return this.open(selection).filter(({ agents }) => agents > 0);
   }
 
   list({
-    ownerId,
-    tunnelId,
-    protocol,
     cursor,
     limit,
+    ...selection
   }: Selection & PageQuery & { protocol?: string }): Page<Connection> {
+    const [condition, values] = matching(selection);
+    const query = `SELECT id, tunnelId, name, protocol, user, address, version, connectedAt, endedAt, endReason
+      FROM connections WHERE ${condition} AND id < ? ORDER BY id DESC LIMIT ?`;
     const rows = this.#sql
-      .exec<Row>(
-        `SELECT id, tunnelId, name, protocol, user, address, version, connectedAt, endedAt, endReason
-         FROM connections WHERE ${SELECTED} AND (?3 IS NULL OR protocol = ?3) AND id < ?4
-         ORDER BY id DESC LIMIT ?5`,
-        ownerId ?? null,
-        tunnelId ?? null,
-        protocol ?? null,
-        Number(cursor ?? Number.MAX_SAFE_INTEGER),
-        limit + 1,
-      )
+      .exec<Row>(query, ...values, Number(cursor ?? Number.MAX_SAFE_INTEGER), limit + 1)
       .toArray();
     return mapPage(
       cutPage(rows, limit, ({ id }) => id),
@@ -94,29 +82,23 @@ export class ConnectionLog {
   }
 
   prune(before: number): void {
-    this.#sql.exec(
-      `DELETE FROM connections WHERE endedAt < ? AND id IN
-         (SELECT id FROM connections WHERE endedAt IS NOT NULL ORDER BY id LIMIT ${MAX_PRUNED})`,
-      before,
-    );
+    const oldest = `SELECT id FROM connections WHERE NOT isOpen ORDER BY id LIMIT ${MAX_PRUNED}`;
+    this.#sql.exec(`DELETE FROM connections WHERE endedAt < ? AND id IN (${oldest})`, before);
   }
 
+  /** Writes nothing if nothing has changed. */
   #write(
-    tunnel: Report["tunnel"],
+    { id, name, ownerId, protocol }: Report["tunnel"],
     attendee: Attendee,
-    endedAt: number | null,
+    isOpen: boolean,
     reason: string | null,
   ): void {
-    const { session, accountId, user, address, version, connectedAt } = attendee;
-    this.#sql.exec(
-      `INSERT INTO connections (tunnelId, name, ownerId, protocol, session, accountId, user, address,
-         version, connectedAt, endedAt, endReason) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
-       ON CONFLICT DO UPDATE SET endedAt = excluded.endedAt, endReason = excluded.endReason, accountId = excluded.accountId
-       WHERE endReason IS NOT excluded.endReason OR accountId <> excluded.accountId`,
-      tunnel.id,
-      tunnel.name,
-      tunnel.ownerId,
-      tunnel.protocol,
+    const { session, accountId, user, address, version, connectedAt, endedAt } = attendee;
+    const row = {
+      tunnelId: id,
+      name,
+      ownerId,
+      protocol,
       session,
       accountId,
       user,
@@ -124,7 +106,16 @@ export class ConnectionLog {
       version,
       connectedAt,
       endedAt,
-      reason,
+      endReason: reason,
+      isOpen: Number(isOpen),
+    };
+    const columns = Object.keys(row);
+    const changing = "isOpen, endedAt, endReason, accountId";
+    const incoming = changing.replaceAll(/\w+/g, "excluded.$&");
+    this.#sql.exec(
+      `INSERT INTO connections (${columns.join()}) VALUES (${columns.map(() => "?").join()})
+       ON CONFLICT DO UPDATE SET (${changing}) = (${incoming}) WHERE (${changing}) IS NOT (${incoming})`,
+      ...Object.values(row),
     );
   }
 }

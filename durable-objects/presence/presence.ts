@@ -31,12 +31,12 @@ export class Presence extends DurableObject<ObjectsEnv> {
 
     // A local edge has a new value each time it starts, and no socket outlasts that.
     const run = new Stored(state.storage.kv, "localRun", "");
-    if (run.value !== (env.LOCAL_EDGE ?? "")) this.#connections.markLost(null);
+    if (run.value !== (env.LOCAL_EDGE ?? "")) this.#connections.markLost({});
     run.value = env.LOCAL_EDGE ?? "";
   }
 
   report(report: Report): void {
-    if (report.online.length > 0) this.#seats.delete(report.tunnel.id);
+    if (report.open.length > 0) this.#seats.delete(report.tunnel.id);
     this.#connections.record(report);
     this.#traffic.record(report);
   }
@@ -45,7 +45,7 @@ export class Presence extends DurableObject<ObjectsEnv> {
   async admit(accountId: string, tunnelId: string, limit: number): Promise<boolean> {
     if (this.#takeSeat(accountId, tunnelId, limit)) return true;
     // An object can vanish without a word, and an agent can go silent, so nobody is refused on trust.
-    const listed = this.#connections.online({}, accountId).slice(0, MAX_CHECKED);
+    const listed = this.#connections.open({ accountId }).slice(0, MAX_CHECKED);
     await Promise.allSettled(listed.map((other) => this.#check(other.tunnelId)));
     return this.#takeSeat(accountId, tunnelId, limit);
   }
@@ -61,7 +61,7 @@ export class Presence extends DurableObject<ObjectsEnv> {
 
   usage(accountId: string): { onlineTunnels: number; workerRequestsThisMonth: number } {
     return {
-      onlineTunnels: this.#connections.online({}, accountId).length,
+      onlineTunnels: this.#connections.online({ accountId }).length,
       workerRequestsThisMonth: this.#traffic.workerRequestsThisMonth(accountId),
     };
   }
@@ -95,7 +95,7 @@ export class Presence extends DurableObject<ObjectsEnv> {
 
   /** Counts and takes in one step, which is what makes a quota hold under concurrent calls. */
   #takeSeat(accountId: string, tunnelId: string, limit: number): boolean {
-    const taken = new Set(this.#connections.online({}, accountId).map((other) => other.tunnelId));
+    const taken = new Set(this.#connections.open({ accountId }).map((other) => other.tunnelId));
     for (const [id, seat] of this.#seats) {
       if (seat.until < Date.now()) this.#seats.delete(id);
       else if (seat.accountId === accountId) taken.add(id);
@@ -108,6 +108,6 @@ export class Presence extends DurableObject<ObjectsEnv> {
 
   async #check(tunnelId: string): Promise<void> {
     const isOnline = await within(2 * PROBE_MS, tunnelObject(this.env, tunnelId).confirmAgents());
-    if (!isOnline) this.#connections.markLost(tunnelId);
+    if (!isOnline) this.#connections.markLost({ tunnelId });
   }
 }

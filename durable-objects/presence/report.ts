@@ -26,14 +26,16 @@ export interface Attendee {
   address: string;
   version: string;
   connectedAt: number;
+  /** When it lost its connection, if it has. */
+  endedAt: number | null;
 }
 
-export type Departure = Attendee & { endedAt: number; reason: string };
+export type Departure = Attendee & { reason: string };
 
-/** What a tunnel's object tells Presence. It lists all who are online, so it mends a lost one. */
+/** What a tunnel's object tells Presence. It lists every open session, so it mends a lost one. */
 export interface Report {
   tunnel: { id: string; name: string; ownerId: string; protocol: string };
-  online: Attendee[];
+  open: Attendee[];
   left: Departure[];
   /** Of a worker: the user or team whose monthly budget its requests count against. */
   budgetOf?: string;

@@ -1,19 +1,21 @@
 const TRAFFIC_COLUMNS =
   "requests INTEGER NOT NULL, errors INTEGER NOT NULL, bytesIn INTEGER NOT NULL, bytesOut INTEGER NOT NULL, waitMs INTEGER NOT NULL";
 
-/** Every index costs a row written, so tables that reports touch have none but their key. */
+/** Every index costs a row written, so the counters have none but their key. */
 export const PRESENCE_SCHEMA = [
   `CREATE TABLE connections (
     id INTEGER PRIMARY KEY,
     tunnelId TEXT NOT NULL, session TEXT NOT NULL, name TEXT NOT NULL, ownerId TEXT NOT NULL,
     protocol TEXT NOT NULL, accountId TEXT NOT NULL, user TEXT, address TEXT NOT NULL,
     version TEXT NOT NULL, connectedAt INTEGER NOT NULL, endedAt INTEGER, endReason TEXT,
-    UNIQUE (tunnelId, session)
+    isOpen INTEGER NOT NULL, UNIQUE (tunnelId, session)
   );
-  CREATE INDEX connectionsOnline ON connections (tunnelId) WHERE endedAt IS NULL;
+  CREATE INDEX connectionsByOwner ON connections (ownerId);
+  CREATE INDEX openByOwner ON connections (ownerId, isOpen) WHERE isOpen;
+  CREATE INDEX openByAccount ON connections (accountId) WHERE isOpen;
   CREATE TABLE hours (
     hour INTEGER NOT NULL, ownerId TEXT NOT NULL, tunnelId TEXT NOT NULL, ${TRAFFIC_COLUMNS},
-    PRIMARY KEY (hour, ownerId, tunnelId)
+    PRIMARY KEY (ownerId, hour, tunnelId)
   ) WITHOUT ROWID;
   CREATE TABLE totals (
     ownerId TEXT NOT NULL, protocol TEXT NOT NULL, ${TRAFFIC_COLUMNS},
@@ -25,5 +27,11 @@ export const PRESENCE_SCHEMA = [
   ) WITHOUT ROWID;`,
 ];
 
-/** For a `Selection`, bound as the first two parameters. */
-export const SELECTED = "(?1 IS NULL OR ownerId = ?1) AND (?2 IS NULL OR tunnelId = ?2)";
+/** A condition on the columns that are given, written out so that SQLite can use an index. */
+export function matching(columns: object): [condition: string, values: unknown[]] {
+  const given = Object.entries(columns).filter(([, value]) => value !== undefined);
+  return [
+    given.map(([name]) => `${name} = ?`).join(" AND ") || "true",
+    given.map(([, value]) => value),
+  ];
+}

@@ -1,6 +1,6 @@
 import type { Traffic } from "../../protocol/api/activity.ts";
 import type { Report, Selection } from "./report.ts";
-import { SELECTED } from "./schema.ts";
+import { matching } from "./schema.ts";
 
 const HOUR_MS = 3_600_000;
 const COUNTERS = ["requests", "errors", "bytesIn", "bytesOut", "waitMs"] as const;
@@ -39,24 +39,18 @@ export class TrafficLog {
     );
   }
 
-  hours({ ownerId, tunnelId }: Selection, count: number): (Traffic & { hour: number })[] {
+  hours(selection: Selection, count: number): (Traffic & { hour: number })[] {
+    const [condition, values] = matching(selection);
+    const query = `SELECT hour, ${SUMS} FROM hours WHERE ${condition} AND hour > ? GROUP BY hour ORDER BY hour`;
     return this.#sql
-      .exec<Traffic & { hour: number }>(
-        `SELECT hour, ${SUMS} FROM hours WHERE hour > ?3 AND ${SELECTED} GROUP BY hour ORDER BY hour`,
-        ownerId ?? null,
-        tunnelId ?? null,
-        Date.now() - count * HOUR_MS,
-      )
+      .exec<Traffic & { hour: number }>(query, ...values, Date.now() - count * HOUR_MS)
       .toArray();
   }
 
   totals(ownerId: string | undefined): (Traffic & { protocol: string })[] {
-    return this.#sql
-      .exec<Traffic & { protocol: string }>(
-        `SELECT protocol, ${SUMS} FROM totals WHERE ?1 IS NULL OR ownerId = ?1 GROUP BY protocol`,
-        ownerId ?? null,
-      )
-      .toArray();
+    const [condition, values] = matching({ ownerId });
+    const query = `SELECT protocol, ${SUMS} FROM totals WHERE ${condition} GROUP BY protocol`;
+    return this.#sql.exec<Traffic & { protocol: string }>(query, ...values).toArray();
   }
 
   workerRequestsThisMonth(accountId: string): number {
@@ -66,7 +60,10 @@ export class TrafficLog {
   }
 
   prune(before: number): void {
-    this.#sql.exec("DELETE FROM hours WHERE hour < ?", before - HOUR_MS);
+    this.#sql.exec(
+      "DELETE FROM hours WHERE ownerId IN (SELECT ownerId FROM totals) AND hour < ?",
+      before - HOUR_MS,
+    );
     this.#sql.exec("DELETE FROM workerUsage WHERE month < ?", monthOf(before));
   }
 }

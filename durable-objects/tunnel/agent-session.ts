@@ -2,8 +2,13 @@ import type { Traffic } from "../../protocol/api/activity.ts";
 import type { Closing } from "../../protocol/closing.ts";
 import { ProtocolError } from "../../protocol/errors.ts";
 import { encodeFrame, packMessage } from "../../protocol/frames.ts";
-import { CLOSE, type Dismissal, type Hello } from "../../protocol/handshake.ts";
-import { PROBE_MS, SESSION_HOLD_MS, SILENCE_LIMIT_MS } from "../../protocol/limits.ts";
+import { CLOSE, type Dismissal } from "../../protocol/handshake.ts";
+import {
+  HEARTBEAT_INTERVAL_MS,
+  PROBE_MS,
+  SESSION_HOLD_MS,
+  SILENCE_LIMIT_MS,
+} from "../../protocol/limits.ts";
 import { MAX_LINK_WINDOW_BYTES } from "../../protocol/link-window.ts";
 import { Session } from "../../protocol/session.ts";
 import { soon } from "../soon.ts";
@@ -25,11 +30,13 @@ const MAX_UNREAD_BYTES = 2 * MAX_LINK_WINDOW_BYTES;
 type Connection =
   | { state: "online"; socket: WebSocket }
   | { state: "away"; since: number }
-  | { state: "ended" };
+  | { state: "ended"; since: number };
 
 export interface SessionHost {
   state: DurableObjectState;
   meter: Traffic;
+  /** The sessions that take requests are no longer the same. */
+  onRosterChange: () => void;
   /** The session has lost its socket, or has ended. `reason` is for the connection log. */
   onLeave: (agent: AgentSession, reason: string) => void;
 }
@@ -37,7 +44,7 @@ export interface SessionHost {
 /** The edge's side of a session: whichever socket carries it, and whether the agent is there. */
 export class AgentSession {
   readonly call: AttachCall;
-  readonly hello: Hello;
+  readonly hello: AttachCall["hello"];
   readonly connectedAt: number;
   readonly session: Session;
   readonly #host: SessionHost;
@@ -64,7 +71,9 @@ export class AgentSession {
       offsets: saved?.offsets,
       meter: host.meter,
       onLinkFrame: (frame) => {
-        if (frame.type === "drain") this.#isDraining = true;
+        if (frame.type !== "drain") return;
+        this.#isDraining = true;
+        host.onRosterChange();
       },
     });
     if (saved) this.#use(saved.socket, saved.offsets.sent);
@@ -72,6 +81,10 @@ export class AgentSession {
 
   get socket(): WebSocket | undefined {
     return this.#connection.state === "online" ? this.#connection.socket : undefined;
+  }
+
+  get leftAt(): number | null {
+    return this.#connection.state === "online" ? null : this.#connection.since;
   }
 
   get hasEnded(): boolean {
@@ -91,8 +104,10 @@ export class AgentSession {
 
   /** Online, but slow to answer: in a pool, the others are tried first. */
   get isDoubtful(): boolean {
-    const silentSince = Math.max(this.#overdue?.since ?? Infinity, this.#heardAt);
-    return Date.now() - silentSince > PING_AFTER_MS + PROBE_MS;
+    const now = Date.now();
+    if (now - this.#heardAt <= PING_AFTER_MS + PROBE_MS) return false;
+    const hasMissedPing = now - (this.#overdue?.since ?? now) > PING_AFTER_MS + PROBE_MS;
+    return hasMissedPing || now - this.lastSeenAt > HEARTBEAT_INTERVAL_MS + PROBE_MS;
   }
 
   /** Whether the attachment can hold all there is to know. */
@@ -148,7 +163,7 @@ export class AgentSession {
     const { socket } = this;
     this.#heardAt = this.lastSeenAt;
     if (socket) retire(socket, closing);
-    this.#connection = { state: "ended" };
+    this.#connection = { state: "ended", since: this.leftAt ?? Date.now() };
     this.session.abort("offline");
     this.#answerProbes();
     if (closing.code === CLOSE.dismissed) this.#host.onLeave(this, closing.reason);

@@ -1,6 +1,6 @@
 import type { Traffic } from "../../protocol/api/activity.ts";
 import { ApiError } from "../../protocol/api/errors.ts";
-import { CLOSE, type Hello } from "../../protocol/handshake.ts";
+import { CLOSE } from "../../protocol/handshake.ts";
 import { MAX_AGENT_CONNECTIONS, SESSION_HOLD_MS } from "../../protocol/limits.ts";
 import { Stored } from "../stored.ts";
 import { AgentSession, type SessionHost } from "./agent-session.ts";
@@ -17,6 +17,7 @@ export interface AgentsOptions {
   state: DurableObjectState;
   meter: Traffic;
   onLeave: (agent: AgentSession, reason: string) => void;
+  onRosterChange: () => void;
   onEmpty: () => void;
 }
 
@@ -135,7 +136,7 @@ export class Agents {
     for (const agent of this.#sessions.values()) agent.save(shared);
   }
 
-  #rivalsOf(hello: Hello): AgentSession[] {
+  #rivalsOf(hello: AttachCall["hello"]): AgentSession[] {
     return this.all.filter(
       (other) =>
         !other.isDraining && other.hello.agent !== hello.agent && !(other.hello.pool && hello.pool),
@@ -156,6 +157,7 @@ export class Agents {
     this.#awaitedUntil = undefined;
     this.#attendance.value = { isAttended: true, lastSeenAt: Date.now() };
     for (const rival of rivals) rival.dismiss("replaced");
+    this.#options.onRosterChange();
     return agent;
   }
 
@@ -168,6 +170,7 @@ export class Agents {
   #noteLeave(agent: AgentSession, reason: string): void {
     if (agent.hasEnded) this.#sessions.delete(agent.hello.session);
     if (this.#sessions.size === 0) this.#noteEmpty(agent.lastSeenAt);
+    this.#options.onRosterChange();
     this.#options.onLeave(agent, reason);
   }
 

@@ -1,4 +1,5 @@
 import type { Hello } from "../../protocol/handshake.ts";
+import type { HeldRules } from "../../protocol/rules.ts";
 
 // An object's `fetch` takes visitors' requests untouched, and the Worker's own calls that need a
 // socket. All other calls are methods. During a deploy the Worker and an object may differ in
@@ -9,7 +10,8 @@ const CALL_URL = "https://call.invalid/";
 const CALL_HEADER = "tunnel-call";
 
 export interface AttachCall {
-  hello: Hello;
+  hello: Omit<Hello, "rules">;
+  rules: HeldRules;
   /** The hash of the agent's token. The object checks it against its policy. */
   credential: string;
   address: string;

@@ -1,6 +1,7 @@
 import { ApiError } from "../../protocol/api/errors.ts";
-import { type Dismissal, DISMISSALS, type Rules } from "../../protocol/handshake.ts";
-import { strictest } from "../gate/gate.ts";
+import { type Dismissal, DISMISSALS } from "../../protocol/handshake.ts";
+import type { HeldRules } from "../../protocol/rules.ts";
+import { type Requirements, strictest } from "../gate/gate.ts";
 import type { Attendee, Report } from "../presence/report.ts";
 import { Stored } from "../stored.ts";
 import type { AgentSession } from "./agent-session.ts";
@@ -10,31 +11,36 @@ import type { Credential, Policy } from "./policy.ts";
 /** The object's copy of its policy, the rules that its agent brought, and what follows from them. */
 export class HeldPolicy {
   readonly #policy: Stored<Policy | null>;
-  readonly #agentRules: Stored<Rules>;
-  #rules: Rules | undefined;
+  readonly #agentRules: Stored<HeldRules[]>;
+  #requirements: Requirements;
 
   constructor(kv: SyncKvStorage) {
     this.#policy = new Stored<Policy | null>(kv, "policy", null);
-    this.#agentRules = new Stored<Rules>(kv, "agentRules", {});
+    this.#agentRules = new Stored<HeldRules[]>(kv, "agentRules", []);
+    this.#requirements = this.#combine();
   }
 
   get current(): Policy | null {
     return this.#policy.value;
   }
 
-  get rules(): Rules {
-    return (this.#rules ??= strictest([...(this.current?.rules ?? []), this.#agentRules.value]));
+  /** The same object for as long as they do not change. */
+  get requirements(): Requirements {
+    return this.#requirements;
   }
 
   update(policy: Policy): void {
     if (policy.version <= (this.current?.version ?? 0)) return;
     this.#policy.value = policy;
-    this.#rules = undefined;
+    this.#recombine();
   }
 
-  setAgentRules(rules: Rules): void {
-    this.#agentRules.value = rules;
-    this.#rules = undefined;
+  /** The rules of every agent that takes requests hold. With none left, the last ones stay. */
+  followAgents(agents: AgentSession[]): void {
+    const serving = agents.filter((agent) => !agent.isDraining);
+    const distinct = new Map(serving.map(({ call }) => [JSON.stringify(call.rules), call.rules]));
+    if (distinct.size > 0) this.#agentRules.value = [...distinct.values()];
+    this.#recombine();
   }
 
   /** Shuts out visitors and agents, and keeps what a last report needs. */
@@ -66,7 +72,7 @@ export class HeldPolicy {
     return Math.min(...agents.map(({ call }) => this.#credentialOf(call)?.expiresAt ?? Infinity));
   }
 
-  attendee({ call, connectedAt }: AgentSession): Attendee {
+  attendee({ call, connectedAt, leftAt }: AgentSession): Attendee {
     const { hello, address } = call;
     const credential = this.#credentialOf(call);
     const [accountId, user] = [credential?.accountId ?? "", credential?.user ?? null];
@@ -75,18 +81,30 @@ export class HeldPolicy {
       version: hello.version,
       address,
       connectedAt,
+      endedAt: leftAt,
       accountId,
       user,
     };
   }
 
-  describe(online: AgentSession[]): Omit<Report, "left" | "traffic"> | undefined {
+  describe(open: AgentSession[]): Omit<Report, "left" | "traffic"> | undefined {
     if (!this.current) return undefined;
-    const { id, name, ownerId, protocol } = this.current;
+    const { id, name, ownerId, protocol, budgetOf } = this.current;
     return {
       tunnel: { id, name, ownerId, protocol },
-      online: online.map((agent) => this.attendee(agent)),
+      budgetOf,
+      open: open.map((agent) => this.attendee(agent)),
     };
+  }
+
+  #combine(): Requirements {
+    return strictest([...(this.current?.rules ?? []), ...this.#agentRules.value]);
+  }
+
+  #recombine(): void {
+    const combined = this.#combine();
+    if (JSON.stringify(combined) !== JSON.stringify(this.#requirements))
+      this.#requirements = combined;
   }
 
   #credentialOf(call: AttachCall): Credential | undefined {
@@ -95,9 +113,9 @@ export class HeldPolicy {
 
   #objectionTo(call: AttachCall): Exclude<Dismissal, "replaced" | "deleted"> | undefined {
     const [policy, credential] = [this.current, this.#credentialOf(call)];
+    if (policy?.barred) return policy.barred;
     if (!policy || !credential) return "revoked";
     if ((credential.expiresAt ?? Infinity) <= Date.now()) return "expired";
-    if (!policy.enabled) return "disabled";
     return (call.hello.generation ?? Infinity) < policy.generation ? "closed" : undefined;
   }
 }

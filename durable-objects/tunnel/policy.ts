@@ -1,4 +1,4 @@
-import type { Rules } from "../../protocol/handshake.ts";
+import type { HeldRules } from "../../protocol/rules.ts";
 
 /** A token that may attach. */
 export interface Credential {
@@ -18,9 +18,12 @@ export interface Policy {
   ownerId: string;
   protocol: string;
   names: string[];
-  enabled: boolean;
+  /** Why no agent may serve it, if so. */
+  barred: "disabled" | "suspended" | "quarantined" | null;
+  /** Of a worker: the user or team whose monthly budget its requests count against. */
+  budgetOf?: string;
   generation: number;
   /** The tunnel's and the operator's. All are enforced, and the agent's with them. */
-  rules: Rules[];
+  rules: HeldRules[];
   credentials: Credential[];
 }

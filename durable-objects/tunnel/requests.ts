@@ -1,9 +1,11 @@
 import { TunnelCredit } from "../../protocol/credit.ts";
 import type { VisitorErrorCode } from "../../protocol/errors.ts";
-import type { RequestHead } from "../../protocol/heads.ts";
+import { headerValue, type RequestHead } from "../../protocol/heads.ts";
 import {
   KiB,
+  MAX_HEAD_BYTES,
   MAX_QUEUE_WAIT_MS,
+  MAX_QUEUED_BYTES,
   MAX_QUEUED_REQUESTS,
   MAX_REQUESTS,
   MiB,
@@ -28,6 +30,8 @@ export interface VisitorRequest {
   head: RequestHead;
   maxBodyBytes: number;
   respond: (response: Response) => void;
+  /** If the rules have changed since it was let in, sends it back to the gate and gives true. */
+  rescreen: () => boolean;
 }
 
 export interface RequestsOptions {
@@ -44,8 +48,9 @@ export class Requests {
   readonly #options: RequestsOptions;
   readonly #credit = new TunnelCredit();
   readonly #exchanges = new Set<Exchange>();
-  /** In order of arrival, with the time of it. */
-  readonly #queue = new Map<VisitorRequest, number>();
+  /** In order of arrival. */
+  readonly #queue = new Map<VisitorRequest, { arrivedAt: number; bytes: number }>();
+  #queuedBytes = 0;
 
   constructor(options: RequestsOptions) {
     this.#options = options;
@@ -67,10 +72,17 @@ export class Requests {
   /** Queues a request. `dispatch` sends it on. */
   add(visitor: VisitorRequest): void {
     const isRefused = visitor.head.kind === "websocket" && this.#options.sockets.isFull;
-    if (isRefused || this.#queue.size >= MAX_QUEUED_REQUESTS) {
+    const bytes = sizeOf(visitor.head);
+    if (bytes > MAX_HEAD_BYTES) return this.#refuse(visitor, "head_too_large");
+    if (
+      isRefused ||
+      this.#queue.size >= MAX_QUEUED_REQUESTS ||
+      this.#queuedBytes + bytes > MAX_QUEUED_BYTES
+    ) {
       return this.#refuse(visitor, "overloaded");
     }
-    this.#queue.set(visitor, Date.now());
+    this.#queue.set(visitor, { arrivedAt: Date.now(), bytes });
+    this.#queuedBytes += bytes;
   }
 
   /** Starts as many waiting requests as there is room for. */
@@ -83,29 +95,36 @@ export class Requests {
       }
       const agent = this.#exchanges.size < MAX_REQUESTS ? agents.pick() : undefined;
       if (!agent) return;
-      this.#queue.delete(visitor);
-      this.#start(visitor, agent);
+      this.#dequeue(visitor);
+      if (!visitor.rescreen()) this.#start(visitor, agent);
     }
   }
 
   sweep(now: number): void {
     for (const exchange of this.#exchanges) exchange.sweep(now);
-    for (const [visitor, arrivedAt] of this.#queue) {
+    for (const [visitor, { arrivedAt }] of this.#queue) {
       if (visitor.request.signal.aborted || now - arrivedAt > MAX_QUEUE_WAIT_MS) {
         this.#refuse(visitor, "overloaded");
       }
     }
   }
 
-  #refuse(visitor: VisitorRequest, code: VisitorErrorCode): void {
+  #dequeue(visitor: VisitorRequest): void {
+    this.#queuedBytes -= this.#queue.get(visitor)?.bytes ?? 0;
     this.#queue.delete(visitor);
+  }
+
+  #refuse(visitor: VisitorRequest, code: VisitorErrorCode): void {
+    this.#dequeue(visitor);
     visitor.respond(refusal(visitor.request, code));
   }
 
   #start(visitor: VisitorRequest, agent: AgentSession): void {
     const stream = agent.session.open(this.#options.streamIds.take(), visitor.head);
     if (!stream) return this.#refuse(visitor, "head_too_large");
-    if (visitor.head.kind === "http") stream.borrowCredit(this.#credit);
+    // Credit cannot be taken back, and an event stream would sit on it for hours.
+    const isEventStream = headerValue(visitor.head.headers, "accept") === "text/event-stream";
+    if (visitor.head.kind === "http") stream.borrowCredit(this.#credit, !isEventStream);
 
     const exchange = new Exchange({
       ...visitor,
@@ -136,4 +155,8 @@ export class Requests {
     const share = Math.floor(UPLOAD_BUFFER_BYTES / Math.max(1, this.#exchanges.size));
     return Math.max(MIN_READ_BYTES, Math.min(MAX_READ_BYTES, share));
   };
+}
+
+function sizeOf({ path, headers }: RequestHead): number {
+  return headers.reduce((sum, [name, value]) => sum + name.length + value.length, path.length);
 }

@@ -7,8 +7,6 @@ import { CLOSE, HEARTBEAT, SUBPROTOCOL } from "../../protocol/handshake.ts";
 import { within } from "../deadline.ts";
 import { type ObjectsEnv, presenceObject } from "../env.ts";
 import { Gate } from "../gate/gate.ts";
-import { refusal } from "../gate/refusal.ts";
-import { clientAddress, destinationOf } from "../hosts.ts";
 import { soon } from "../soon.ts";
 import { Agents } from "./agents.ts";
 import { Alarm } from "./alarm.ts";
@@ -16,8 +14,8 @@ import { readSockets } from "./attachments.ts";
 import { type AttachCall, readAttachCall } from "./calls.ts";
 import { HeldPolicy } from "./held-policy.ts";
 import type { Policy } from "./policy.ts";
+import { Reception } from "./reception.ts";
 import { Reporter } from "./reporter.ts";
-import { addVia, describeRequest } from "./request-head.ts";
 import { Requests } from "./requests.ts";
 import { retire } from "./sockets.ts";
 import { StreamIds } from "./stream-ids.ts";
@@ -43,6 +41,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
   readonly #agents: Agents;
   readonly #sockets = new VisitorSockets();
   readonly #requests: Requests;
+  readonly #reception: Reception;
   #sweeper: ReturnType<typeof setInterval> | undefined;
   #settleIsDue = false;
 
@@ -57,7 +56,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     this.#alarm = new Alarm(state.storage, shared?.alarmAt ?? null);
     this.#reporter = new Reporter(
       {
-        describe: () => this.#policy.describe(this.#agents.online),
+        describe: () => this.#policy.describe(this.#agents.all),
         send: (report) => presenceObject(env).report(report),
         onDone: () => this.#settleSoon(),
       },
@@ -68,13 +67,11 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
         state,
         meter: this.#reporter.traffic,
         onLeave: (agent, reason) => {
-          this.#reporter.noteDeparture({
-            ...this.#policy.attendee(agent),
-            endedAt: Date.now(),
-            reason,
-          });
+          if (agent.hasEnded)
+            this.#reporter.noteDeparture({ ...this.#policy.attendee(agent), reason });
           void this.#reporter.report();
         },
+        onRosterChange: () => this.#policy.followAgents(this.#agents.all),
         onEmpty: () => {
           this.#streamIds.release();
           void this.#reporter.report();
@@ -89,6 +86,15 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       streamIds: this.#streamIds,
       onFinish: () => this.#settleSoon(),
     });
+    this.#reception = new Reception({
+      env,
+      policy: this.#policy,
+      gate: this.#gate,
+      agents: this.#agents,
+      requests: this.#requests,
+      traffic: this.#reporter.traffic,
+      settle: () => this.#settle(),
+    });
 
     for (const { socket, session, stream } of visitors) {
       const agent = this.#agents.bySession(session);
@@ -101,9 +107,9 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     );
   }
 
-  override fetch(request: Request): Response | Promise<Response> {
+  override fetch(request: Request): Promise<Response> {
     const call = readAttachCall(request);
-    return call ? this.#attach(call) : this.#visit(request);
+    return call ? this.#attach(call) : this.#reception.receive(request);
   }
 
   override webSocketMessage(socket: WebSocket, message: ArrayBuffer | string): void {
@@ -172,46 +178,9 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     };
   }
 
-  #visit(request: Request): Response | Promise<Response> {
-    const { current: policy, rules } = this.#policy;
-    const visit = destinationOf(request.url, this.env);
-    if (visit.to !== "tunnel" || !policy?.names.includes(visit.name))
-      return refusal(request, "unknown_tunnel");
-
-    const head = describeRequest(request, visit, clientAddress(request, this.env));
-    const denial = this.#gate.check(head, policy.id, rules);
-    addVia(head, policy.id);
-    return new Promise((resolve) => {
-      const respond = this.#counted(resolve);
-      if (denial) respond(refusal(request, denial.code, denial.retryAfterSeconds));
-      else
-        this.#requests.add({
-          request,
-          head,
-          maxBodyBytes: rules.maxBodyBytes ?? Infinity,
-          respond,
-        });
-      this.#settle();
-    });
-  }
-
-  #counted(respond: (response: Response) => void): (response: Response) => void {
-    // With no agent there is no attachment to keep counts in, and scanners must cost no writes.
-    if (!this.#agents.areExpected) return respond;
-    const { traffic } = this.#reporter;
-    const startedAt = Date.now();
-    return (response) => {
-      traffic.requests++;
-      traffic.waitMs += Date.now() - startedAt;
-      if (response.status >= 500) traffic.errors++;
-      respond(response);
-    };
-  }
-
   async #attach(call: AttachCall): Promise<Response> {
     try {
       const webSocket = await this.#agents.attach(call, () => this.#policy.checkAttach(call));
-      this.#policy.setAgentRules(call.hello.rules);
       this.#streamIds.reserve();
       this.#enforcePolicy();
       this.#settle();

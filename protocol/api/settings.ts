@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Rules } from "../handshake.ts";
+import { Limits } from "../rules.ts";
 import { pageOf } from "./fields.ts";
 import { BUILT_IN_PLANS, Plan, PlanName } from "./plans.ts";
 import { route } from "./route.ts";
@@ -14,7 +14,7 @@ export const Settings = z.strictObject({
   /** The operator's own, beside the built-in ones. */
   plans: z.record(PlanName, Plan).default({}),
   /** For every tunnel, on top of its own rules. */
-  limits: Rules.extend({ tunnelsPerOwner: count.optional() }).strict().prefault({}),
+  limits: Limits.extend({ tunnelsPerOwner: count.optional() }).strict().prefault({}),
   openMode: z
     .strictObject({
       enabled: z.boolean().default(false),

@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { Rules } from "../handshake.ts";
 import { MAX_HOSTNAMES } from "../limits.ts";
+import { RuleChanges, ShownRules } from "../rules.ts";
 import { Done, Flag, line, pageOf, PageQuery, Reference, Time } from "./fields.ts";
 import { route } from "./route.ts";
 import { Region } from "./status.ts";
@@ -20,7 +20,7 @@ export const Tunnel = z.object({
   enabled: z.boolean(),
   region: z.string().nullable(),
   /** Set through the API. An agent's own rules are enforced beside them. */
-  rules: Rules,
+  rules: ShownRules,
   /** Rises with each `close`. An agent that claimed an earlier one is turned away. */
   generation: z.int(),
   createdAt: Time,
@@ -58,7 +58,7 @@ export const TunnelChanges = z
     description: line(200),
     port: z.int().min(1).max(65_535).nullable(),
     enabled: z.boolean(),
-    rules: Rules.strict(),
+    rules: RuleChanges,
   })
   .partial();
 export type TunnelChanges = z.infer<typeof TunnelChanges>;

@@ -29,6 +29,7 @@ async function makeWorld() {
   const bound = await make("/api/tokens", { label: "bound", tunnel: name });
   const ids = {
     tunnels: tunnel.id,
+    workers: (await make("/api/workers", { name: "job" })).id,
     tokens: bound.id,
     users: spare.id,
     domains: (await make("/api/domains", { hostname: `${name}.example.org`, tunnel: name })).id,
@@ -72,6 +73,14 @@ const TABLE: Record<string, [statuses: string, body?: (world: World, role: strin
   "PATCH /api/tunnels/{id}": ["401 404 403 403 200", () => ({ description: "changed" })],
   "POST /api/tunnels/{id}/close": ["401 404 403 403 200"],
   "DELETE /api/tunnels/{id}": ["401 404 403 403 200"],
+  "GET /api/workers": ["401 400 200 403 200"],
+  "POST /api/workers": ["401 400 201 403 201", (_world, role) => ({ name: role })],
+  "GET /api/workers/{id}": ["401 404 200 403 200"],
+  "PATCH /api/workers/{id}": ["401 404 403 403 200", () => ({ port: 8080 })],
+  "POST /api/workers/{id}/tokens": ["401 404 403 403 201", () => ({})],
+  "POST /api/workers/{id}/suspend": ["401 404 403 403 200"],
+  "POST /api/workers/{id}/restore": ["401 404 403 403 200"],
+  "DELETE /api/workers/{id}": ["401 404 403 403 200"],
   "GET /api/subdomains": ["401 200 200 403 200"],
   "POST /api/subdomains": ["401 409 403 403 200", ({ name }) => ({ name })],
   "GET /api/subdomains/{name}": ["401 200 200 403 200"],
@@ -139,7 +148,7 @@ describe("every route in the OpenAPI document", () => {
         });
         statuses.push(answer.status);
         if (role === "stranger" && method === "GET")
-          expect(answer.text).not.toMatch(/tun_|team\d|owner\d/);
+          expect(answer.text).not.toMatch(/tun_|wrk_|team\d|owner\d/);
       }
       expect(statuses.join(" ")).toBe(expected);
       const isChange =

@@ -81,6 +81,16 @@ describe("plans", () => {
     expect((await visit(last.url)).status).toBe(200);
   });
 
+  test("a tunnel that was away cannot resume into a place that another has taken", async () => {
+    const env = { TUNNEL_TOKEN: (await addUser(edge, "returning", { plan: "solo" })).token };
+    await using link = await FaultyLink.to(edge.port);
+    await using away = await openTunnel(edge, mirror, { via: link, env });
+    link.takeDown();
+    await using _next = await openTunnel(edge, mirror, { env });
+    link.restore();
+    expect((await away.cli.next("error")).code).toBe("quota_exceeded");
+  });
+
   test("free has no reserved names, and starter has", async () => {
     const user = await addUser(edge, "reserver", { plan: "free" });
     const reserve = async () =>
@@ -116,6 +126,8 @@ describe("plans", () => {
     const answers = await Promise.all(
       Array.from({ length: 10 }, () => user.api("POST", "/api/tunnels", {})),
     );
+    await user.api("POST", "/api/teams", { slug: "annexe" });
+    expect((await user.api("POST", "/api/tunnels", {}, "team:annexe")).status).toBe(403);
     await set({ limits: null });
     expect(answers.map(({ status }) => status).toSorted((a, b) => a - b)).toEqual([
       ...Array(4).fill(201),

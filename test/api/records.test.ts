@@ -60,6 +60,18 @@ describe("a tunnel's record", () => {
     expect([reopened.id, (await visit(reopened.url)).status]).toEqual([present.id, 200]);
   });
 
+  test("deleting is not undone by an agent that was away", async () => {
+    await using link = await FaultyLink.to(edge.port);
+    await using tunnel = await openTunnel(edge, mirror, { via: link });
+    link.takeDown();
+    await admin.api("DELETE", `/api/tunnels/${tunnel.id}`);
+    link.restore();
+    expect([(await tunnel.cli.next("error")).code, (await visit(tunnel.url)).status]).toEqual([
+      "deleted",
+      404,
+    ]);
+  });
+
   test("disabling sends the agent away, and keeps the next one off", async () => {
     await using tunnel = await openTunnel(edge, mirror, named("switched"));
     expect((await admin.api("PATCH", "/api/tunnels/switched", { enabled: false })).json.state).toBe(
@@ -134,6 +146,17 @@ describe("names", () => {
       (await visit(after.url)).status,
     ]).toEqual([`${after.id}-1`, 200]);
     expect((await bearerOf(edge, token).api("POST", "/api/tunnels/claim", {})).status).toBe(401);
+  });
+
+  test("cannot be added to a tunnel by a member who may not change it", async () => {
+    const member = await addUser(edge, "meddler");
+    await admin.api("POST", "/api/teams", { slug: "meddled" });
+    await admin.api("POST", "/api/teams/meddled/members", { user: member.name });
+    await admin.api("POST", "/api/tunnels", { subdomain: "theirs" }, "team:meddled");
+    const claim = async (aliases) =>
+      (await member.api("POST", "/api/tunnels/claim", { name: "theirs", aliases }, "team:meddled"))
+        .status;
+    expect([await claim([]), await claim(["extra"])]).toEqual([200, 403]);
   });
 
   test("a reserved one outlasts the 30 days, and a check says who may have it", async () => {

@@ -4,7 +4,12 @@ import type { Database } from "../../database/database.ts";
 import { findPendingPushes, withdrawStaleCredentials } from "../../database/policies.ts";
 import { readSettings } from "../../database/settings.ts";
 import { deleteExpiredTokens } from "../../database/tokens.ts";
-import { deleteExpired, findUnusedSince, recordUses } from "../../database/tunnels.ts";
+import {
+  deleteExpired,
+  findUnusedSince,
+  purgeDeleted,
+  recordUses,
+} from "../../database/tunnels.ts";
 import { presenceObject, tunnelObject } from "../../durable-objects/env.ts";
 import { NAME_HOLD_MS } from "../../protocol/limits.ts";
 import { flushAnonymousRefusals } from "./audit.ts";
@@ -28,6 +33,7 @@ export async function runCron(env: Env, now: number): Promise<void> {
     () => deleteExpiredCodes(db, now),
     async () => withdrawStaleCredentials(db, await adminTokenHash(env)),
     async () => pushPolicies(env, db, await findPendingPushes(db, MAX_PUSHES)),
+    () => purgeDeleted(db, now),
     () => flushAnonymousRefusals(db),
     () => pruneAudit(db, daysAgo(retention.auditDays)),
     () =>

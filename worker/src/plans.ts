@@ -1,7 +1,8 @@
 import type { Database } from "../../database/database.ts";
 import { readSettings } from "../../database/settings.ts";
-import type { TeamRecord } from "../../database/teams.ts";
-import type { UserRecord } from "../../database/users.ts";
+import { findTeam, type TeamRecord } from "../../database/teams.ts";
+import type { TunnelRecord } from "../../database/tunnels.ts";
+import { findUser, type UserRecord } from "../../database/users.ts";
 import { within } from "../../durable-objects/deadline.ts";
 import { presenceObject } from "../../durable-objects/env.ts";
 import type { Me } from "../../protocol/api/account.ts";
@@ -23,12 +24,25 @@ export interface Account {
 /** A team pays only once it has a plan, or making teams would be a way round one's own. */
 export function accountOf(
   settings: Settings,
-  user: UserRecord,
+  user: Pick<UserRecord, "id" | "plan">,
   team: TeamRecord | undefined,
 ): Account {
   const planName = team?.plan ?? user.plan ?? settings.defaultPlan;
   const payer = team?.plan ? { id: team.id, seats: team.members } : { id: user.id, seats: 1 };
   return { ...payer, planName, plan: plansOf(settings).get(planName) ?? {} };
+}
+
+export async function workerAccount(
+  db: Database,
+  { ownerId, createdBy }: TunnelRecord,
+): Promise<Account> {
+  const id = createdBy ?? ownerId;
+  const [settings, creator, team] = await Promise.all([
+    readSettings(db),
+    findUser(db, id),
+    findTeam(db, id, ownerId),
+  ]);
+  return accountOf(settings, creator ?? { id, plan: null }, team);
 }
 
 export async function checkPlanExists(

@@ -49,8 +49,9 @@ async function selectionOf(
   call: UserCall,
   query: { tunnel?: string; all: boolean },
 ): Promise<Selection> {
-  if (query.tunnel) return { tunnelId: (await tunnelFor(call, query.tunnel, "see")).id };
-  return { ownerId: listedOwner(call, query.all) };
+  if (!query.tunnel) return { ownerId: listedOwner(call, query.all) };
+  const { id, ownerId } = await tunnelFor(call, query.tunnel, "see");
+  return { ownerId, tunnelId: id };
 }
 
 function ask<Answer>(question: Promise<Answer>): Promise<Answer> {

@@ -1,14 +1,18 @@
-import { findTunnel, type TunnelRecord } from "../../../database/tunnels.ts";
+import { isWorker } from "../../../database/tunnel-kinds.ts";
+import { findTunnel, type TunnelRecord, wasDeleted } from "../../../database/tunnels.ts";
+import { holdRules } from "../../../durable-objects/gate/password.ts";
 import { clientAddress } from "../../../durable-objects/hosts.ts";
+import type { AttachCall } from "../../../durable-objects/tunnel/calls.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { claimTunnel, connectTunnel, openAnonymousTunnel } from "../../../protocol/api/tunnels.ts";
-import { Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
+import { DISMISSALS, Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
 import { noSuch, tunnelFor } from "../auth/access.ts";
 import { bearerToken } from "../auth/caller.ts";
 import { hashOf } from "../auth/secrets.ts";
+import { usageOf, warningsFor, workerAccount } from "../plans.ts";
 import { attachAfresh, handOver } from "../tunnels/attach.ts";
 import { claim } from "../tunnels/claim.ts";
-import { checkedName, isCustom, shortName } from "../tunnels/names.ts";
+import { checkedAlias, checkedName, shortName } from "../tunnels/names.ts";
 import { createAnonymousTunnel } from "../tunnels/open-mode.ts";
 import { presentTunnel } from "../tunnels/present.ts";
 import type { BearerCall } from "./call.ts";
@@ -17,10 +21,13 @@ import { parseJson } from "./input.ts";
 
 const connect = forAgents(connectTunnel, async (call, { params }) => {
   const { env, request, address, audit, bearer, asUser } = call;
-  const tunnel = asUser
-    ? await tunnelFor(asUser, params.id, "serve")
-    : await boundTunnel(call, [params.id]);
-  const attach = { hello: readHello(request), credential: bearer.hash, address };
+  const lookup = asUser ? tunnelFor(asUser, params.id, "serve") : boundTunnel(call, [params.id]);
+  const tunnel = await lookup.catch(async (error: unknown) => {
+    throw (await wasDeleted(call.db, params.id))
+      ? new ApiError("deleted", DISMISSALS.deleted)
+      : error;
+  });
+  const attach = await readAttach(request, tunnel.id, bearer.hash, address);
   if (attach.hello.received !== undefined) {
     audit.action = undefined;
     return handOver(env, tunnel.id, attach);
@@ -35,15 +42,18 @@ export const agentEndpoints: Endpoint[] = [
     if (!asUser) {
       const names = [...(body.name && !body.isRemembered ? [body.name] : []), ...body.aliases];
       audit.action = undefined;
-      return { ...presentTunnel(call, await boundTunnel(call, names)), warnings: [] };
+      const tunnel = await boundTunnel(call, names);
+      const account = isWorker(tunnel) ? await workerAccount(call.db, tunnel) : undefined;
+      return {
+        ...presentTunnel(call, tunnel),
+        warnings: account ? warningsFor(account, await usageOf(env, account)) : [],
+      };
     }
 
     audit.ownerId = asUser.context.ownerId;
     const { tunnel, hasChanged } = await claim(asUser, {
       name: body.name && checkedName("name", body.name, env),
-      aliases: body.aliases.map((alias) =>
-        isCustom(alias, env) ? alias : checkedName("aliases", alias, env),
-      ),
+      aliases: body.aliases.map((alias) => checkedAlias(alias, env)),
       fields: { region: body.region },
     });
     if (!hasChanged) audit.action = undefined;
@@ -81,7 +91,12 @@ async function boundTunnel(
   throw boundToken();
 }
 
-function readHello({ headers }: Request): Hello {
+async function readAttach(
+  { headers }: Request,
+  tunnelId: string,
+  credential: string,
+  address: string,
+): Promise<AttachCall> {
   const offered = headers.get("sec-websocket-protocol")?.split(/\s*,\s*/);
   if (headers.get("upgrade")?.toLowerCase() !== "websocket" || !offered?.includes(SUBPROTOCOL)) {
     throw new ApiError(
@@ -89,7 +104,10 @@ function readHello({ headers }: Request): Hello {
       `This route takes a WebSocket that speaks ${SUBPROTOCOL}.`,
     );
   }
-  return parseJson(Hello, HELLO_HEADER, () => decodeURIComponent(headers.get(HELLO_HEADER) ?? ""));
+  const { rules, ...hello } = parseJson(Hello, HELLO_HEADER, () =>
+    decodeURIComponent(headers.get(HELLO_HEADER) ?? ""),
+  );
+  return { hello, rules: await holdRules(tunnelId, rules), credential, address };
 }
 
 /** An object knows the tokens that have attached to it, so their agents can return while D1 is down. */
@@ -99,11 +117,7 @@ async function connectWithoutDatabase(
 ): Promise<Response> {
   const [token, id = ""] = [bearerToken(request), params.id];
   if (error instanceof ApiError || !token || !/^(tun|wrk)_[\da-f]{20}$/.test(id)) throw error;
-  const attach = {
-    hello: readHello(request),
-    credential: await hashOf(token),
-    address: clientAddress(request, env),
-  };
+  const attach = await readAttach(request, id, await hashOf(token), clientAddress(request, env));
   return handOver(env, id, attach).catch((refusal: unknown) => {
     // Only D1 can say for certain that a token is no good.
     const isDoubtful = refusal instanceof ApiError && [401, 404].includes(refusal.status);

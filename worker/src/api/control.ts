@@ -18,6 +18,7 @@ import { teamEndpoints } from "./teams.ts";
 import { tokenEndpoints } from "./tokens.ts";
 import { tunnelEndpoints } from "./tunnels.ts";
 import { userEndpoints } from "./users.ts";
+import { workerEndpoints } from "./workers.ts";
 
 const MAX_BODY_BYTES = 64 * KiB;
 
@@ -28,6 +29,7 @@ const ENDPOINTS: Endpoint[] = [
   ...accountEndpoints,
   ...agentEndpoints,
   ...tunnelEndpoints,
+  ...workerEndpoints,
   ...subdomainEndpoints,
   ...domainEndpoints,
   ...tokenEndpoints,

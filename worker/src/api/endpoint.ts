@@ -48,6 +48,8 @@ const AUDITED_REFUSALS = new Set([
   "forbidden",
   "quota_exceeded",
   "disabled",
+  "suspended",
+  "quarantined",
   "name_taken",
   "tunnel_in_use",
   "rate_limited",

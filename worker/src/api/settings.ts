@@ -1,4 +1,4 @@
-import { sql } from "drizzle-orm";
+import { or, sql } from "drizzle-orm";
 import type { Database } from "../../../database/database.ts";
 import {
   areAssigned,
@@ -6,7 +6,8 @@ import {
   readSettings,
   saveSettings,
 } from "../../../database/settings.ts";
-import { deletionOf, IS_ANONYMOUS } from "../../../database/tunnels.ts";
+import { IS_ANONYMOUS, IS_WORKER } from "../../../database/tunnel-kinds.ts";
+import { deletionOf } from "../../../database/tunnels.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { BUILT_IN_PLANS } from "../../../protocol/api/plans.ts";
 import {
@@ -37,7 +38,8 @@ export const settingsEndpoints = [
     const differs = (key: keyof Settings): boolean =>
       JSON.stringify(before[key]) !== JSON.stringify(after[key]);
     const anonymous = differs("openMode") ? IS_ANONYMOUS : undefined;
-    const affected = differs("limits") || differs("plans") ? sql`true` : anonymous;
+    const workers = differs("plans") || differs("defaultPlan") ? IS_WORKER : undefined;
+    const affected = differs("limits") ? sql`true` : or(anonymous, workers);
     const ending = anonymous && !after.openMode.enabled ? deletionOf(db, anonymous) : [];
     const changed = await saveSettings(db, change, affected, ending);
     if (!changed)

@@ -68,7 +68,7 @@ export const subdomainEndpoints = [
   forUsers(routes.releaseSubdomain, async (call, { params }) => {
     const { env, db, audit } = call;
     const name = shortName(params.name, env);
-    if (/[._]/.test(name)) throw noSuch("subdomain");
+    if (/[._]|--/.test(name)) throw noSuch("subdomain");
     const tunnel = await tunnelFor(call, name, "manage");
     const isOwnName = tunnel.name === name;
     if (isOwnName && tunnel.hostnames.length > 1) {

@@ -1,5 +1,7 @@
+import { isWorker } from "../../../database/tunnel-kinds.ts";
 import * as records from "../../../database/tunnels.ts";
 import { tunnelObject } from "../../../durable-objects/env.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
 import { DONE, mapPage } from "../../../protocol/api/fields.ts";
 import * as routes from "../../../protocol/api/tunnels.ts";
 import { listedOwner, noSuch, tunnelFor } from "../auth/access.ts";
@@ -7,6 +9,7 @@ import { claim } from "../tunnels/claim.ts";
 import { checkedName } from "../tunnels/names.ts";
 import { pushPolicies } from "../tunnels/policy-push.ts";
 import { statePresenter } from "../tunnels/present.ts";
+import { rulesPatch } from "../tunnels/rules.ts";
 import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
 
@@ -20,13 +23,14 @@ export const tunnelEndpoints = [
     return mapPage(page, present);
   }),
 
-  forUsers(routes.createTunnel, async (call, { body: { subdomain, name, ...fields } }) => {
+  forUsers(routes.createTunnel, async (call, { body: { subdomain, name, rules, ...fields } }) => {
     const requested = subdomain ?? name;
     call.audit.ownerId = call.context.ownerId;
     const { tunnel } = await claim(call, {
       name: requested && checkedName(subdomain ? "subdomain" : "name", requested, call.env),
       aliases: [],
       fields,
+      rules,
       mustBeNew: true,
     });
     call.audit.detail = { tunnel: tunnel.name, id: tunnel.id };
@@ -42,9 +46,12 @@ export const tunnelEndpoints = [
     return tunnelObject(call.env, id, region).status();
   }),
 
-  forUsers(routes.updateTunnel, async (call, { params, body }) => {
-    const { id } = await managed(call, params.id, body);
-    await records.updateTunnel(call.db, id, body);
+  forUsers(routes.updateTunnel, async (call, { params, body: { rules, ...fields } }) => {
+    const { id } = await managed(call, params.id, {
+      ...fields,
+      rules: rules && Object.keys(rules),
+    });
+    await records.updateTunnel(call.db, id, fields, await rulesPatch(id, rules));
     return pushed(call, id);
   }),
 
@@ -56,6 +63,11 @@ export const tunnelEndpoints = [
 
   forUsers(routes.deleteTunnel, async (call, { params }) => {
     const { id } = await managed(call, params.id);
+    if (isWorker({ id }))
+      throw new ApiError(
+        "conflict",
+        "This is a worker. Delete it with: tunnel worker rm --delete-on-server",
+      );
     await pushPolicies(call.env, call.db, await records.deleteTunnel(call.db, id));
     return DONE;
   }),

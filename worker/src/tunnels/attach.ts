@@ -1,6 +1,7 @@
 import { recordAttach } from "../../../database/policies.ts";
 import { readSettings } from "../../../database/settings.ts";
 import { findTeam } from "../../../database/teams.ts";
+import { isAnonymous, isWorker } from "../../../database/tunnel-kinds.ts";
 import type { TunnelRecord } from "../../../database/tunnels.ts";
 import { within } from "../../../durable-objects/deadline.ts";
 import { presenceObject, tunnelObject } from "../../../durable-objects/env.ts";
@@ -11,6 +12,8 @@ import type { BearerCall } from "../api/call.ts";
 import type { Env } from "../env.ts";
 import { accountOf, PRESENCE_TIMEOUT_MS } from "../plans.ts";
 import { pushPolicies } from "./policy-push.ts";
+
+const MAX_ANONYMOUS_SESSIONS = 50;
 
 /** Hands an agent's socket to its tunnel. Throws the object's refusal, so that it is audited. */
 export async function handOver(env: Env, tunnelId: string, call: AttachCall): Promise<Response> {
@@ -27,6 +30,10 @@ export async function attachAfresh(
   attach: AttachCall,
 ): Promise<Response> {
   const { env, db, bearer } = call;
+  // Each session raises the version, and costs a handful of the day's writes.
+  if (isAnonymous(tunnel) && tunnel.policyVersion > MAX_ANONYMOUS_SESSIONS) {
+    throw new ApiError("rate_limited", "A tunnel without an account cannot be opened this often.");
+  }
   const isSeated = await takeSeat(call, tunnel);
   try {
     await recordAttach(db, {
@@ -47,7 +54,7 @@ async function takeSeat(
   { env, db, bearer: { user } }: BearerCall,
   tunnel: TunnelRecord,
 ): Promise<boolean> {
-  if (!user) return false;
+  if (!user || isWorker(tunnel)) return false;
   const [settings, team] = await Promise.all([
     readSettings(db),
     tunnel.ownerId === user.id ? undefined : findTeam(db, user.id, tunnel.ownerId),

@@ -1,3 +1,4 @@
+import { and, not } from "drizzle-orm";
 import {
   insist,
   isUniqueViolation,
@@ -8,7 +9,9 @@ import {
 import { assignHostnames, findHolders, type Holder } from "../../../database/hostnames.ts";
 import { readSettings } from "../../../database/settings.ts";
 import { findTeam } from "../../../database/teams.ts";
+import { IS_WORKER } from "../../../database/tunnel-kinds.ts";
 import {
+  chargedTo,
   fewerTunnelsThan,
   findTunnel,
   insertTunnel,
@@ -20,10 +23,12 @@ import {
 import { tunnelObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { MAX_HOSTNAMES } from "../../../protocol/limits.ts";
+import type { RuleChanges } from "../../../protocol/rules.ts";
 import type { UserCall } from "../api/call.ts";
 import { tunnelFor } from "../auth/access.ts";
 import { makeUpName, suggestNames } from "./made-up-names.ts";
 import { pushPolicies } from "./policy-push.ts";
+import { firstRules } from "./rules.ts";
 
 /** A lost race is run again, to learn who won. It can only be lost again for a made-up name. */
 const MAX_ATTEMPTS = 3;
@@ -32,7 +37,8 @@ export interface Claim {
   name: string | undefined;
   aliases: string[];
   /** For the tunnel, if it has to be created. */
-  fields: Partial<NewTunnel>;
+  fields: Omit<Partial<NewTunnel>, "rules">;
+  rules?: RuleChanges;
   /** Refuses a name that the context already has a tunnel for. */
   mustBeNew?: boolean;
 }
@@ -92,7 +98,15 @@ async function claimNames(
   if (own) await recordUses(db, { [id]: Date.now() });
   if (missing.length === 0) return { id, hasChanged: false };
 
-  const before = own ? [] : await creation(call, { ...wanted.fields, id, name: wanted.name });
+  if (own) await tunnelFor(call, id, "manage");
+  const before = own
+    ? []
+    : await creation(call, {
+        ...wanted.fields,
+        id,
+        name: wanted.name,
+        rules: await firstRules(id, wanted.rules),
+      });
   const changed = await unlessRefused(
     assignHostnames(db, { tunnelId: id, before, names: missing, moved }),
   );
@@ -112,15 +126,22 @@ async function creation(
 ): Promise<Statement[]> {
   const { ownerId } = context;
   const limit = (await readSettings(db)).limits.tunnelsPerOwner;
+  // As with plans, a team that has none is no way round its members' own limit.
+  const counted = context.team?.plan
+    ? [ownedBy(ownerId)]
+    : [ownedBy(ownerId), chargedTo(caller.user.id)];
   return [
-    ...(limit ? [insist(db, fewerTunnelsThan(limit, ownedBy(ownerId)))] : []),
+    ...(limit
+      ? counted.map((which) => insist(db, fewerTunnelsThan(limit, and(which, not(IS_WORKER)))))
+      : []),
     insertTunnel(db, { ...fields, ownerId, createdBy: caller.user.id }),
   ];
 }
 
 /** An alias may be taken from another tunnel of the context, unless that one is being served. */
 async function checkMovable(call: UserCall, holder: Holder): Promise<void> {
-  if (holder.ownerId === call.context.ownerId && holder.isAlias) {
+  const mayMove = holder.isAlias && (!holder.reserved || call.caller.scopes.includes("write"));
+  if (holder.ownerId === call.context.ownerId && mayMove) {
     await tunnelFor(call, holder.tunnelId, "manage");
     if (!(await tunnelObject(call.env, holder.tunnelId).status()).isOnline) return;
   }

@@ -16,6 +16,11 @@ export function checkedName(field: string, requested: string, env: Env): string 
   return name;
 }
 
+/** A further name may also be a custom domain. */
+export function checkedAlias(requested: string, env: Env): string {
+  return isCustom(requested, env) ? requested : checkedName("aliases", requested, env);
+}
+
 export function isCustom(requested: string, env: Env): boolean {
   const domain = domainOf(env);
   return domain !== undefined && isCustomDomain(domain, requested);

@@ -3,12 +3,12 @@ import { insist, isUniqueViolation, newId, unlessRefused } from "../../../databa
 import { assignHostnames } from "../../../database/hostnames.ts";
 import { readSettings } from "../../../database/settings.ts";
 import { insertToken } from "../../../database/tokens.ts";
+import { IS_ANONYMOUS } from "../../../database/tunnel-kinds.ts";
 import {
   createdAfter,
   fewerTunnelsThan,
   findTunnel,
   insertTunnel,
-  IS_ANONYMOUS,
   ownedBy,
   type TunnelRecord,
 } from "../../../database/tunnels.ts";

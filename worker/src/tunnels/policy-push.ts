@@ -1,11 +1,12 @@
 import type { Database } from "../../../database/database.ts";
 import { type PolicySource, readPolicies, recordPushes } from "../../../database/policies.ts";
 import { readSettings } from "../../../database/settings.ts";
+import { isAnonymous, isWorker, statusOf } from "../../../database/tunnel-kinds.ts";
 import { within } from "../../../durable-objects/deadline.ts";
 import { tunnelObject } from "../../../durable-objects/env.ts";
 import type { Policy } from "../../../durable-objects/tunnel/policy.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
-import type { Settings } from "../../../protocol/api/settings.ts";
+import { plansOf, type Settings } from "../../../protocol/api/settings.ts";
 import { adminTokenHash } from "../auth/secrets.ts";
 import type { Env } from "../env.ts";
 
@@ -49,13 +50,12 @@ export async function pushPolicies(env: Env, db: Database, ids: string[]): Promi
   }
 }
 
-function policyOf(
-  { tunnel, teamPlan, names, credentials }: PolicySource,
-  settings: Settings,
-): Policy {
+function policyOf(source: PolicySource, settings: Settings): Policy {
+  const { tunnel, teamPlan, names, credentials } = source;
   const { id, name, ownerId, protocol, enabled, generation } = tunnel;
+  const status = statusOf(tunnel);
   const { tunnelsPerOwner: _notARule, ...limits } = settings.limits;
-  const { requestsPerMinute } = settings.openMode;
+  const accountFor = (userId: string | null): string => (teamPlan ? ownerId : (userId ?? ownerId));
   return {
     version: tunnel.policyVersion,
     id,
@@ -63,14 +63,26 @@ function policyOf(
     ownerId,
     protocol,
     names,
-    enabled,
     generation,
-    rules: [tunnel.rules, limits, ...(ownerId.startsWith("anon_") ? [{ requestsPerMinute }] : [])],
+    barred: status === "active" ? (enabled ? null : "disabled") : status,
+    budgetOf: isWorker(tunnel) ? accountFor(tunnel.createdBy) : undefined,
+    rules: [tunnel.rules, limits, { requestsPerMinute: imposedRate(source, settings) }],
     credentials: credentials.map(({ hash, userId, user, expiresAt }) => ({
       hash,
       user,
       expiresAt,
-      accountId: teamPlan ? ownerId : (userId ?? ownerId),
+      // A worker is its own account, so that it counts against nobody's quota of tunnels.
+      accountId: isWorker(tunnel) ? id : accountFor(userId),
     })),
   };
+}
+
+function imposedRate(
+  { tunnel, teamPlan, creatorPlan }: PolicySource,
+  settings: Settings,
+): number | undefined {
+  if (isAnonymous(tunnel)) return settings.openMode.requestsPerMinute;
+  if (!isWorker(tunnel)) return undefined;
+  return plansOf(settings).get(teamPlan ?? creatorPlan ?? settings.defaultPlan)
+    ?.workerRequestsPerMinute;
 }

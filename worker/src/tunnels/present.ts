@@ -11,6 +11,7 @@ import { PRESENCE_TIMEOUT_MS } from "../plans.ts";
 export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel {
   const { id, name, owner, protocol, description, port, enabled, region, rules, generation } =
     record;
+  const { passwordHash, ...limits } = rules;
   return {
     id,
     name,
@@ -25,7 +26,7 @@ export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel 
     port,
     enabled,
     region,
-    rules,
+    rules: { ...limits, hasPassword: passwordHash !== undefined },
     generation,
     createdAt: toTime(record.createdAt),
     lastUsedAt: toTime(record.lastUsedAt),

@@ -1,0 +1,90 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { type Command, Option } from "commander";
+import { formatTarget } from "../agent/target.ts";
+import type { EdgeChoice } from "../config/choose-edge.ts";
+import { configPath, readConfig } from "../config/user-config.ts";
+import { Failure } from "../failure.ts";
+import { printList } from "../ui/table.ts";
+import type { WatchFlags } from "../watch/watchers.ts";
+import { localCommand } from "./api-command.ts";
+import { withEdgeOptions, withWatchOptions } from "./shared-options.ts";
+
+interface StartFlags extends EdgeChoice, WatchFlags {
+  configFile?: string;
+  check?: boolean;
+  schema?: boolean;
+  plain?: boolean;
+}
+
+export function startCommand(): Command {
+  return localCommand<StartFlags>(
+    {
+      usage: "start [names...]",
+      summary: "run the tunnels in tunnels.yaml, and follow its changes",
+      example: "start web api",
+      options: (command) => {
+        command
+          .addOption(
+            new Option(
+              "--config-file <file>",
+              "the file (default: ./tunnels.yaml, else your config)",
+            ).env("TUNNEL_CONFIG_FILE"),
+          )
+          .option("--check", "check the file and list its tunnels, without starting them")
+          .option("--schema", "print the file's JSON Schema");
+        return withWatchOptions(withEdgeOptions(command)).option(
+          "--plain",
+          "print lines, even on a terminal",
+        );
+      },
+    },
+    async ({ output, flags, command }) => {
+      if (flags.schema)
+        return output.json((await import("../tunnels-file/json-schema.ts")).tunnelsFileSchema());
+      const path = await findFile(flags.configFile);
+      if (!flags.check)
+        return (await import("../tunnels-file/run.ts")).runTunnelsFile(
+          path,
+          command.args,
+          flags,
+          output,
+        );
+
+      const [{ readTunnelsFile }, { selectEntries }] = await Promise.all([
+        import("../tunnels-file/read.ts"),
+        import("../tunnels-file/plan.ts"),
+      ]);
+      const rows = selectEntries(await readTunnelsFile(path), command.args).map(
+        ({ name, spec }) => ({
+          name,
+          target: formatTarget(spec.target),
+          subdomain: spec.name ?? null,
+          hasPassword: spec.rules.password !== undefined,
+        }),
+      );
+      printList(
+        output,
+        rows,
+        {
+          NAME: (row) => row.name,
+          TARGET: (row) => row.target,
+          SUBDOMAIN: (row) => row.subdomain,
+          PASSWORD: (row) => (row.hasPassword ? "yes" : "no"),
+        },
+        "The file is valid, and has no tunnels.",
+      );
+    },
+  );
+}
+
+async function findFile(given: string | undefined): Promise<string> {
+  const nearby = given ?? ["tunnels.yaml", "tunnels.yml"].find((name) => existsSync(name));
+  if (nearby) return resolve(nearby);
+  if ((await readConfig()).tunnels !== undefined) return configPath();
+  throw new Failure(
+    "no_config",
+    `There is no tunnels.yaml here, and no tunnels: in ${configPath()}.`,
+    "Create one that holds, for a start: tunnels: [{ port: 3000 }]",
+  );
+}

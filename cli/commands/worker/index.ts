@@ -1,0 +1,47 @@
+import type { Command } from "commander";
+import { restoreWorker, suspendWorker } from "../../../protocol/api/workers.ts";
+import { printDone } from "../../ui/table.ts";
+import { checkedWorkerName } from "../../workers/config.ts";
+import { teamSlugOf } from "../../workers/register.ts";
+import { apiCommand, commandGroup } from "../api-command.ts";
+import { listCommand, logsCommand, statusCommand } from "./inspect.ts";
+import {
+  createCommand,
+  installCommand,
+  rmCommand,
+  startCommand,
+  uninstallCommand,
+} from "./set-up.ts";
+
+export function workerCommands(): Command {
+  return commandGroup("worker", "run a team's tunnel for good, as a service", [
+    createCommand(),
+    installCommand(),
+    listCommand(),
+    startCommand(),
+    statusCommand(),
+    logsCommand(),
+    rmCommand(),
+    uninstallCommand(),
+    standingCommand("suspend", "disconnect a worker, and keep it off (admins)", suspendWorker),
+    standingCommand("restore", "undo a quarantine or a suspension", restoreWorker),
+  ]);
+}
+
+function standingCommand(
+  verb: string,
+  summary: string,
+  route: typeof suspendWorker | typeof restoreWorker,
+): Command {
+  return apiCommand(
+    { usage: `${verb} <name>`, summary, example: `worker ${verb} api` },
+    async ({ api, edge, output, args: [text] }) => {
+      // An id or a whole subdomain names a worker of any team, as an admin of the edge needs to.
+      const id = /_|--/.test(text) ? text : checkedWorkerName(text, teamSlugOf(edge));
+      const worker = await api.call(route, { params: { id } });
+      printDone(output, worker, `${worker.subdomain} is ${worker.status}.`);
+      if (worker.status === "active")
+        output.log("info", `Start its service again with: tunnel worker install ${worker.name}`);
+    },
+  );
+}

@@ -1,0 +1,202 @@
+import { existsSync } from "node:fs";
+import type { Command } from "commander";
+import { formatTarget, parseTarget } from "../../agent/target.ts";
+import { Api } from "../../api/api.ts";
+import { chooseEdge, type EdgeChoice } from "../../config/choose-edge.ts";
+import { Failure, messageOf } from "../../failure.ts";
+import { launcherPathOf } from "../../service/files.ts";
+import { tryProgram } from "../../service/programs.ts";
+import { printable } from "../../ui/printable.ts";
+import { printFields, printList, shortTime } from "../../ui/table.ts";
+import { checkedWorkerName, readWorkerConfig, targetOf } from "../../workers/config.ts";
+import { knownWorkers, localStanding, presenceOf } from "../../workers/overview.ts";
+import { MAX_LOG_LINES, readLogs } from "../../workers/read-logs.ts";
+import { belongsTo, findWorker, teamSlugOf } from "../../workers/register.ts";
+import { readState } from "../../workers/state.ts";
+import { apiCommand, type ApiRun, localCommand } from "../api-command.ts";
+import { integerFrom } from "../arguments.ts";
+import { untilSignalled } from "../signals.ts";
+
+const NONE = "The team has no workers. Create one with: tunnel worker install <name>";
+const LOCAL_ONLY = "<local-only>";
+
+export function listCommand(): Command {
+  return apiCommand<{ all?: boolean }>(
+    {
+      usage: "list",
+      summary: "list the team's workers",
+      example: "worker list",
+      options: (command) => command.option("--all", "with the quarantined ones"),
+    },
+    async ({ api, edge, output, flags }) => {
+      teamSlugOf(edge);
+      const rows = (await knownWorkers(api, edge))
+        .filter(({ worker }) => flags.all || worker?.status !== "quarantined")
+        .map((known) => {
+          const { id, subdomain } = known.worker ?? known.config ?? {};
+          return {
+            name: known.name,
+            id,
+            subdomain,
+            url: known.worker?.url ?? null,
+            status: known.worker?.status ?? null,
+            presence: presenceOf(known),
+          };
+        });
+      printList(
+        output,
+        rows,
+        {
+          NAME: (row) => row.name,
+          ID: (row) => row.id,
+          SUBDOMAIN: (row) => row.subdomain,
+          STATUS: (row) => row.status,
+          PRESENCE: (row) => row.presence,
+        },
+        NONE,
+      );
+    },
+  );
+}
+
+export function statusCommand(): Command {
+  return apiCommand<EdgeChoice>(
+    {
+      usage: "status [name]",
+      summary: "show how workers stand, on the edge and here",
+      example: "worker status api",
+    },
+    (run) => (run.args[0] ? printDetail(run, checkedWorkerName(run.args[0])) : printOverview(run)),
+  );
+}
+
+async function printOverview({ api, edge, output }: ApiRun<unknown>): Promise<void> {
+  teamSlugOf(edge);
+  const rows = [];
+  for (const { name, worker, config } of await knownWorkers(api, edge)) {
+    const lastSeenAt = (worker && (await findWorker(api, worker.id)))?.lastSeenAt ?? null;
+    const isAnothersName = !config && (await readWorkerConfig(name).catch(() => undefined));
+    rows.push({
+      name,
+      server: worker?.status ?? LOCAL_ONLY,
+      local: isAnothersName ? "none" : await localStanding(name),
+      lastSeenAt,
+    });
+  }
+  printList(
+    output,
+    rows,
+    {
+      NAME: (row) => row.name,
+      SERVER: (row) => row.server,
+      LOCAL: (row) => row.local,
+      "LAST SEEN": (row) => shortTime(row.lastSeenAt) ?? "never",
+    },
+    NONE,
+  );
+}
+
+/** Most needed when things are wrong, so it shows this machine's side even if the edge says nothing. */
+async function printDetail(
+  { edge: current, output, flags }: ApiRun<EdgeChoice>,
+  name: string,
+): Promise<void> {
+  const saved = await readWorkerConfig(name);
+  const edge =
+    saved && !flags.context
+      ? await chooseEdge({ ...flags, context: saved.context }, output)
+      : current;
+  teamSlugOf(edge);
+  const config = saved && belongsTo(saved, edge) ? saved : undefined;
+  let server = LOCAL_ONLY;
+  const worker = await findWorker(new Api(edge), config?.id ?? name).catch((error: unknown) => {
+    if (!config) throw error;
+    server = "unknown";
+    output.log("warn", messageOf(error));
+    return undefined;
+  });
+  if (!worker && !config)
+    throw new Failure("not_found", `There is no worker ${name}, here or in ${edge.context}.`);
+
+  const state = config && (await readState(name));
+  const runtime =
+    config && existsSync(launcherPathOf(name))
+      ? await tryProgram("/bin/sh", [launcherPathOf(name), "--version"])
+      : undefined;
+  const detail = {
+    name,
+    id: (worker ?? config)?.id,
+    context: edge.context,
+    url: worker?.url ?? state?.url ?? null,
+    target: config
+      ? formatTarget(
+          parseTarget(targetOf({ ...config, ...(worker && { recordPort: worker.port }) })),
+        )
+      : null,
+    server: worker?.status ?? server,
+    local: saved && !config ? "none" : await localStanding(name),
+    agents: worker?.agents ?? null,
+    lastSeenAt: worker?.lastSeenAt ?? null,
+    lastError: state?.lastError ?? null,
+    runtimeProblem: runtime && !runtime.isSuccess ? runtime.problem : null,
+    usage: worker?.usage ?? null,
+    deletedAt: worker?.expiresAt ?? null,
+  };
+  const { usage, lastError } = detail;
+  printFields(output, detail, {
+    Name: name,
+    Id: detail.id,
+    Context: detail.context,
+    URL: detail.url,
+    Target: detail.target,
+    Server: detail.deletedAt
+      ? `${detail.server}, until ${shortTime(detail.deletedAt)}`
+      : detail.server,
+    Local: detail.local,
+    Runtime: detail.runtimeProblem,
+    Connections: detail.agents,
+    "Last seen": worker && (shortTime(detail.lastSeenAt) ?? "never"),
+    "Last error": lastError && `${lastError.message} (${shortTime(lastError.time)})`,
+    Usage:
+      usage &&
+      `${usage.requestsThisMonth}${usage.budget === null ? "" : ` of ${usage.budget}`} worker requests this month`,
+  });
+  for (const warning of worker?.warnings ?? []) output.log("warn", warning);
+}
+
+export function logsCommand(): Command {
+  return localCommand<{ lines: number; follow?: boolean; all?: boolean }>(
+    {
+      usage: "logs <name>",
+      summary: "print the log of a worker's service",
+      example: "worker logs api -f",
+      options: (command) =>
+        command
+          .option(
+            "-n, --lines <n>",
+            `the last so many lines, up to ${MAX_LOG_LINES}`,
+            integerFrom(0, Number.MAX_SAFE_INTEGER),
+            1000,
+          )
+          .option("-f, --follow", "keep printing new lines")
+          .option("--all", "every line that is kept, oldest first"),
+    },
+    async ({ output, args: [name], flags }) => {
+      const stopping = new AbortController();
+      const query = {
+        count: flags.all ? Infinity : Math.min(flags.lines, MAX_LOG_LINES),
+        following: flags.follow ? stopping.signal : undefined,
+      };
+      const print = async (): Promise<void> => {
+        const batches: string[][] = [];
+        for await (const lines of readLogs(checkedWorkerName(name), query)) {
+          if (!output.isJson) for (const line of lines) output.line(printable(line));
+          else if (flags.follow) for (const line of lines) output.json({ event: "log", line });
+          else batches.push(lines);
+        }
+        if (output.isJson && !flags.follow) output.json(batches.flat());
+      };
+      await untilSignalled(() => stopping.abort(), print());
+    },
+  );
+}

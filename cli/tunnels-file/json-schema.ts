@@ -1,0 +1,82 @@
+import type { Option } from "commander";
+import { PASSWORD_LENGTH } from "../../protocol/rules.ts";
+import {
+  isFlag,
+  isList,
+  KEY_ALIASES,
+  OPTION_KEYS,
+  OWN_KEYS,
+  PROTOCOLS,
+  TOP_LEVEL_KEYS,
+} from "./keys.ts";
+
+const TEXT = { type: ["string", "number"] };
+const VARIABLE = { type: "string", pattern: "\\$\\{" };
+
+/** What differs from plain text. */
+const SHAPES: Record<string, object> = {
+  port: {
+    anyOf: [
+      { type: "integer", minimum: 1, maximum: 65_535 },
+      { type: "string", pattern: "^\\d+$" },
+      VARIABLE,
+    ],
+  },
+  proto: { enum: PROTOCOLS },
+  password: { ...TEXT, minLength: PASSWORD_LENGTH.min, maxLength: PASSWORD_LENGTH.max },
+};
+
+function describeOption(option: Option): object {
+  const description = option.negate
+    ? `false to ${option.description}`
+    : option.description.replace(/ \(env: .*/, "");
+  if (isFlag(option)) return { description, anyOf: [{ type: "boolean" }, VARIABLE] };
+  if (option.argChoices) return { description, anyOf: [{ enum: option.argChoices }, VARIABLE] };
+  return isList(option)
+    ? { description, anyOf: [TEXT, { type: "array", items: TEXT }] }
+    : { description, ...TEXT };
+}
+
+/** For editors. It is made from the keys that the parser takes. */
+export function tunnelsFileSchema(): object {
+  const described = (keys: Record<string, string>): [string, object][] =>
+    Object.entries(keys).map(([key, description]) => [
+      key,
+      { description, ...(SHAPES[key] ?? TEXT) },
+    ]);
+  const keys = new Map([
+    ...described(OWN_KEYS),
+    ...Array.from(OPTION_KEYS, ([key, option]): [string, object] => [
+      key,
+      { ...describeOption(option), ...SHAPES[key] },
+    ]),
+  ]);
+  const aliases = Object.entries(KEY_ALIASES).map(([alias, key]) => [alias, keys.get(key)]);
+  const tunnel = { $ref: "#/definitions/tunnel" };
+  const tunnels = {
+    anyOf: [
+      { type: "array", items: tunnel },
+      { type: "object", additionalProperties: tunnel },
+    ],
+  };
+  return {
+    $schema: "http://json-schema.org/draft-07/schema#",
+    title: "tunnels.yaml",
+    type: "object",
+    required: ["tunnels"],
+    properties: {
+      ...Object.fromEntries(described(TOP_LEVEL_KEYS)),
+      tunnels: { description: TOP_LEVEL_KEYS.tunnels, ...tunnels },
+    },
+    patternProperties: { "^x-": {} },
+    additionalProperties: false,
+    definitions: {
+      tunnel: {
+        type: "object",
+        properties: { ...Object.fromEntries(keys), ...Object.fromEntries(aliases) },
+        oneOf: ["port", "local_port", "target"].map((key) => ({ required: [key] })),
+        additionalProperties: false,
+      },
+    },
+  };
+}

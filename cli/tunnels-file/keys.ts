@@ -1,0 +1,55 @@
+import { Command, type Option } from "commander";
+import { closest, distance } from "fastest-levenshtein";
+import { repeated } from "../commands/arguments.ts";
+import { withTunnelOptions } from "../commands/tunnel-options.ts";
+
+/** `host_header`, `host-header` and `hostHeader` are one key. */
+export const normalKey = (key: string): string =>
+  key
+    .replaceAll(/([a-z])([A-Z])/g, "$1_$2")
+    .replaceAll("-", "_")
+    .toLowerCase();
+
+/** Every option of `tunnel http`, by its key. A new flag is a new key. */
+export const OPTION_KEYS = new Map<string, Option>(
+  withTunnelOptions(new Command()).options.map((option) => [
+    normalKey(option.attributeName()),
+    option,
+  ]),
+);
+
+/** The keys that are no option of `tunnel http`, with what they mean. */
+export const OWN_KEYS = {
+  name: "what to call it here (default: :<port>)",
+  port: "the local port",
+  target: "a port, host:port or URL, in place of port",
+  proto: "the protocol",
+  context: "personal or team:<slug>",
+};
+
+export const KEY_ALIASES: Record<string, string> = {
+  local_port: "port",
+  protocol: "proto",
+  routes: "route",
+  subdomains: "subdomain",
+};
+
+export const TOP_LEVEL_KEYS = {
+  tunnels: "a list of tunnels, or a map of them by name",
+  server: "the edge to use",
+  token: "the credential for it; take it from a variable, such as ${MY_TOKEN}",
+  profile: "a saved edge",
+  context: "personal or team:<slug>",
+  version: "the version of this format",
+};
+
+export const PROTOCOLS = ["http"];
+
+export const isFlag = (option: Option): boolean => option.isBoolean() || option.negate;
+export const isList = (option: Option): boolean => Object.is(option.parseArg, repeated);
+
+export function unknownKey(key: string, known: string[]): string {
+  const nearest = closest(normalKey(key), known);
+  const isNear = distance(normalKey(key), nearest) <= Math.max(2, nearest.length / 2);
+  return `unknown key "${key.slice(0, 40)}"${isNear ? `; did you mean "${nearest}"?` : ""}`;
+}

@@ -1,0 +1,75 @@
+import { dirname } from "node:path";
+import { formatTarget } from "../agent/target.ts";
+import { type ChosenEdge, chooseEdge, type EdgeChoice } from "../config/choose-edge.ts";
+import { withRememberedName } from "../config/remembered-names.ts";
+import { Failure } from "../failure.ts";
+import type { Output } from "../ui/output.ts";
+import type { Watchers } from "../watch/watchers.ts";
+import type { Entry } from "./entry.ts";
+import { readTunnelsFile, type TunnelsFile } from "./read.ts";
+import type { Wanted } from "./tunnel-set.ts";
+
+/** With no names, all of them. */
+export function selectEntries({ entries }: TunnelsFile, names: string[]): Entry[] {
+  const isCalled = (entry: Entry, name: string): boolean =>
+    entry.name === name || entry.name === `:${name}`;
+  const missing = names.find((name) => !entries.some((entry) => isCalled(entry, name)));
+  if (missing !== undefined) {
+    throw new Failure(
+      "invalid_config",
+      `There is no tunnel "${missing}" in the file. It has: ${entries.map(({ name }) => name).join(", ")}.`,
+    );
+  }
+  return entries.filter(
+    (entry) => names.length === 0 || names.some((name) => isCalled(entry, name)),
+  );
+}
+
+export interface PlannerOptions {
+  path: string;
+  names: string[];
+  /** From flags and variables, which win over the file. */
+  choice: EdgeChoice;
+  watchers: Watchers;
+  output: Output;
+}
+
+/** Gives a function that reads the file afresh, and says what should be running. It changes nothing. */
+export function planner({
+  path,
+  names,
+  choice,
+  watchers,
+  output,
+}: PlannerOptions): () => Promise<Wanted[]> {
+  // Chosen once each: a later `tunnel profile use` must not move tunnels that are running.
+  const edges = new Map<string, ChosenEdge>();
+
+  return async () => {
+    const file = await readTunnelsFile(path);
+    // A token from the environment is not for whatever server a file may name.
+    const { server, token, profile } =
+      choice.server || choice.token || choice.profile ? choice : file.edge;
+    const wanted: Wanted[] = [];
+    for (const { name, isNamed, context: own, spec } of selectEntries(file, names)) {
+      const context = own ?? (choice.context || file.edge.context);
+      const edgeKey = JSON.stringify([server, token, profile, context]);
+      const edge =
+        edges.get(edgeKey) ?? (await chooseEdge({ server, token, profile, context }, output));
+      edges.set(edgeKey, edge);
+
+      const label = isNamed ? `name ${name}` : formatTarget(spec.target);
+      const place = { directory: dirname(path), label, isFresh: false };
+      const identity = JSON.stringify([edgeKey, spec.name ?? label]);
+      const options = await withRememberedName(watchers.fit(spec), edge, place, output);
+      wanted.push({
+        name,
+        inspects: spec.sampleBytes > 0,
+        identity,
+        fingerprint: identity + JSON.stringify(spec),
+        options,
+      });
+    }
+    return wanted;
+  };
+}

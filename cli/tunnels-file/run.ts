@@ -1,0 +1,65 @@
+import { once } from "node:events";
+import { basename } from "node:path";
+import { untilSignalled } from "../commands/signals.ts";
+import type { EdgeChoice } from "../config/choose-edge.ts";
+import { asFailure, Failure } from "../failure.ts";
+import type { Output } from "../ui/output.ts";
+import { TunnelPrinter } from "../ui/tunnel-printer.ts";
+import { type WatchFlags, Watchers } from "../watch/watchers.ts";
+import { followFile } from "./follow-file.ts";
+import { planner } from "./plan.ts";
+import { TunnelSet } from "./tunnel-set.ts";
+
+/** Runs a file's tunnels, and follows its changes, until it is told to stop. */
+export async function runTunnelsFile(
+  path: string,
+  names: string[],
+  flags: EdgeChoice & WatchFlags & { plain?: boolean },
+  output: Output,
+): Promise<void> {
+  const hasScreen =
+    process.stdout.isTTY &&
+    process.stdin.isTTY &&
+    process.env.TERM !== "dumb" &&
+    !output.isJson &&
+    !flags.plain;
+  const watchers = await Watchers.open(flags, output);
+  const plan = planner({ path, names, choice: flags, watchers, output });
+  const stopping = new AbortController();
+  const stopped = once(stopping.signal, "abort");
+  // On a screen someone is there to mend the file. A script is better told.
+  const tunnels = new TunnelSet(watchers, () => {
+    if (!hasScreen && tunnels.hasAllFailed)
+      stopping.abort(new Failure("all_failed", "None of the tunnels could be kept open."));
+  });
+  const stop = (): void => (stopping.signal.aborted ? void tunnels.close() : stopping.abort());
+
+  const reload = async (): Promise<void> => {
+    const failure = await plan().then((wanted) => tunnels.apply(wanted), asFailure);
+    watchers.tell((watcher) => watcher.reloaded?.(failure || undefined));
+  };
+  const first = plan();
+  // Followed from the start, so that a save during the first connection is not missed.
+  const unfollow = followFile(path, () => first.then(reload, () => {}));
+  let closeScreen: (() => void) | undefined;
+  try {
+    if (!hasScreen) watchers.add(new TunnelPrinter(output, { isLabelled: true }));
+    tunnels.apply(await first);
+    if (hasScreen)
+      closeScreen = (await import("../ui/board/screen.tsx")).showBoard(
+        watchers.board,
+        basename(path),
+        stop,
+      );
+    await untilSignalled(
+      stop,
+      stopped.then(unfollow).then(() => tunnels.close()),
+    );
+    if (stopping.signal.reason instanceof Failure) throw stopping.signal.reason;
+  } finally {
+    await unfollow();
+    closeScreen?.();
+    await tunnels.close();
+    await watchers.close();
+  }
+}

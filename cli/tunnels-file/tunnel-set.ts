@@ -1,0 +1,137 @@
+import { randomUUID } from "node:crypto";
+import { Agent, type AgentOptions } from "../agent/agent.ts";
+import { formatTarget } from "../agent/target.ts";
+import { withAdvice } from "../api/edge-errors.ts";
+import { asFailure } from "../failure.ts";
+import type { Watchers } from "../watch/watchers.ts";
+
+/** A tunnel that should be running. */
+export interface Wanted {
+  name: string;
+  inspects: boolean;
+  /** Equal for two that would be the same tunnel on the edge. */
+  identity: string;
+  /** Equal for two that need no restart. */
+  fingerprint: string;
+  options: AgentOptions;
+}
+
+interface Running extends Wanted {
+  agent: Agent;
+  done: Promise<void>;
+  hasFailed: boolean;
+}
+
+/** Keeps a set of agents in step with a list that changes. */
+export class TunnelSet {
+  readonly #watchers: Watchers;
+  readonly #onFailure: () => void;
+  /** Shared, so that a tunnel's new agent can connect beside its old one. */
+  readonly #agentId = randomUUID();
+  /** With those that are still finishing their requests. */
+  readonly #alive = new Set<Running>();
+  #current: Running[] = [];
+
+  constructor(watchers: Watchers, onFailure: () => void) {
+    this.#watchers = watchers;
+    this.#onFailure = onFailure;
+  }
+
+  get hasAllFailed(): boolean {
+    return this.#current.length > 0 && this.#current.every(({ hasFailed }) => hasFailed);
+  }
+
+  /** Touches only what differs. One that had failed is tried again. */
+  apply(list: Wanted[]): void {
+    const spare = new Set(this.#current);
+    const take = (test: (running: Running) => boolean): Running | undefined => {
+      const found = [...spare].find(test);
+      if (found) spare.delete(found);
+      return found;
+    };
+    const unchanged = list.map((wanted) =>
+      take(({ fingerprint, hasFailed }) => fingerprint === wanted.fingerprint && !hasFailed),
+    );
+    const replaced = list.map((wanted, index) =>
+      unchanged[index] ? undefined : take(({ identity }) => identity === wanted.identity),
+    );
+
+    for (const gone of spare) {
+      gone.agent.close();
+      this.#watchers.tell((watcher) => watcher.stopped?.(gone.name));
+    }
+    this.#rename(
+      list.flatMap(({ name }, index) =>
+        [unchanged[index] ?? replaced[index]].flatMap((kept) =>
+          kept ? [[kept, name] as const] : [],
+        ),
+      ),
+    );
+    // What goes must have gone first, or it could hold a name or a place in a quota.
+    const cleared = Promise.all(Array.from(spare, ({ done }) => done));
+    this.#current = list.map(
+      (wanted, index) => unchanged[index] ?? this.#start(wanted, replaced[index], cleared),
+    );
+  }
+
+  /** Called again, it stops waiting for running requests. */
+  async close(): Promise<void> {
+    for (const { agent } of this.#alive) agent.close();
+    await Promise.all(Array.from(this.#alive, ({ done }) => done));
+    for (const { name } of this.#current.splice(0))
+      this.#watchers.tell((watcher) => watcher.stopped?.(name));
+  }
+
+  /** By way of names that nothing has, since two tunnels may swap theirs. */
+  #rename(pairs: (readonly [Running, string])[]): void {
+    const moves = pairs.filter(([running, name]) => running.name !== name);
+    for (const suffix of ["\0", ""]) {
+      for (const [running, name] of moves) {
+        const from = running.name;
+        running.name = name + suffix;
+        this.#watchers.tell((watcher) => watcher.renamed?.(from, running.name));
+      }
+    }
+  }
+
+  /** The predecessor serves on until its successor has heard from the edge, so no visitor finds a gap. */
+  #start(wanted: Wanted, predecessor: Running | undefined, cleared: Promise<unknown>): Running {
+    let retiring = predecessor;
+    const retire = (): void => {
+      retiring?.agent.close();
+      retiring = undefined;
+    };
+    const agent = new Agent({ ...wanted.options, agentId: this.#agentId }, (event) => {
+      if (event.event === "online" || event.event === "reconnecting") retire();
+      if (event.event === "request" || this.#current.includes(running)) {
+        this.#watchers.tell((watcher) => watcher.event?.(running.name, event));
+      }
+    });
+    const done = (predecessor ? Promise.resolve() : cleared)
+      .then(() => agent.run())
+      .catch((error: unknown) => this.#fail(running, error))
+      .finally(() => {
+        retire();
+        this.#alive.delete(running);
+      });
+    const running: Running = { ...wanted, agent, done, hasFailed: false };
+    this.#alive.add(running);
+    this.#watchers.tell((watcher) =>
+      watcher.started?.(wanted.name, formatTarget(wanted.options.target), wanted.inspects),
+    );
+    return running;
+  }
+
+  #fail(running: Running, error: unknown): void {
+    if (!this.#current.includes(running)) return;
+    running.hasFailed = true;
+    const failure = asFailure(
+      withAdvice(error, ({ suggestions }) => ({
+        name_taken: `These are free: ${suggestions.join(", ")}.`,
+        tunnel_in_use: "Give it replace: true, pool: true, or another subdomain.",
+      })),
+    );
+    this.#watchers.tell((watcher) => watcher.failed?.(running.name, failure));
+    this.#onFailure();
+  }
+}

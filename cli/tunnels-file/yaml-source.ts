@@ -1,0 +1,137 @@
+import {
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  type Document,
+} from "yaml";
+import { decodeTextFile } from "../config/text-file.ts";
+import { Failure, messageOf } from "../failure.ts";
+
+const MAX_MERGE_DEPTH = 8;
+
+/** A place in the file: something to read, and a line to blame. */
+export class Place {
+  readonly #source: YamlSource;
+  readonly #node: unknown;
+  readonly #offset: number;
+  /** What to say before a complaint, such as `tunnel[1]: `. */
+  readonly #label: string;
+
+  constructor(source: YamlSource, node: unknown, offset: number, label: string) {
+    this.#source = source;
+    this.#node = isAlias(node) ? node.resolve(source.document) : node;
+    this.#offset = offset;
+    this.#label = label;
+  }
+
+  get isList(): boolean {
+    return isSeq(this.#node);
+  }
+
+  get isMap(): boolean {
+    return isMap(this.#node);
+  }
+
+  labelled(label: string): Place {
+    return new Place(this.#source, this.#node, this.#offset, `${this.#label}${label}: `);
+  }
+
+  complaint(problem: string): Failure {
+    return this.#source.complaint(this.#offset, this.#label + problem);
+  }
+
+  /** Blames this place for whatever `read` throws. */
+  blaming<Value>(read: () => Value): Value {
+    try {
+      return read();
+    } catch (error) {
+      throw this.blamedFor(error);
+    }
+  }
+
+  blamedFor(error: unknown): Failure {
+    return error instanceof Failure && error.code === "invalid_config"
+      ? error
+      : this.complaint(messageOf(error));
+  }
+
+  items(): Place[] {
+    if (!isSeq(this.#node)) return [this];
+    return this.#node.items.map((item) => this.#child(item, item));
+  }
+
+  /** Those of a map, after any that `<<` merges in. */
+  entries(depth = 0): [key: string, value: Place][] {
+    if (!isMap(this.#node) || depth > MAX_MERGE_DEPTH)
+      throw this.complaint("must be a map of keys and values");
+    const own = this.#node.items.map(({ key, value }): [string, Place] => [
+      String(isScalar(key) ? key.value : key),
+      this.#child(value, key),
+    ]);
+    const merged = own
+      .filter(([key]) => key === "<<")
+      .flatMap(([, from]) => from.items().flatMap((map) => map.entries(depth + 1)));
+    return [...new Map([...merged, ...own.filter(([key]) => key !== "<<")])];
+  }
+
+  /** A single value, exactly as it was typed, with `${NAME}` and `${NAME:-default}` filled in. */
+  text(): string {
+    if (!isScalar(this.#node) && this.#node !== null)
+      throw this.complaint("must be a single value");
+    const typed = typeof this.#node?.value === "string" ? this.#node.value : "";
+    if (typed.includes("\uFFFD"))
+      throw this.complaint("has a character that is not valid UTF-8; save the file as UTF-8");
+    return typed.replaceAll(
+      /\$(\$?)\{(\w+)(?::-([^}]*))?\}/g,
+      (whole, escape: string, name: string, fallback: string | undefined) => {
+        if (escape) return whole.slice(1);
+        const value = process.env[name] || fallback;
+        if (value === undefined) throw this.complaint(`the variable ${name} is not set`);
+        return value;
+      },
+    );
+  }
+
+  #child(node: unknown, at: unknown): Place {
+    return new Place(
+      this.#source,
+      node,
+      (isNode(at) ? at.range?.[0] : undefined) ?? this.#offset,
+      this.#label,
+    );
+  }
+}
+
+/** A YAML file in which every value is text, so that `012345` and `no` stay what was typed. */
+export class YamlSource {
+  readonly document: Document;
+  readonly #name: string;
+  readonly #lines = new LineCounter();
+
+  constructor(name: string, bytes: Uint8Array) {
+    this.#name = name;
+    // Plain errors, because the pretty ones quote the line, which may hold a password.
+    this.document = parseDocument(decodeTextFile(bytes), {
+      schema: "failsafe",
+      lineCounter: this.#lines,
+      prettyErrors: false,
+    });
+    const [error] = this.document.errors;
+    if (error) throw this.complaint(error.pos[0], error.message);
+  }
+
+  get root(): Place {
+    return new Place(this, this.document.contents, 0, "");
+  }
+
+  complaint(offset: number, problem: string): Failure {
+    return new Failure(
+      "invalid_config",
+      `${this.#name}, line ${Math.max(1, this.#lines.linePos(offset).line)}: ${problem}`,
+    );
+  }
+}

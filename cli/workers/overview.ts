@@ -1,0 +1,48 @@
+import { listWorkers, type Worker } from "../../protocol/api/workers.ts";
+import { type Api, collect } from "../api/api.ts";
+import type { ChosenEdge } from "../config/choose-edge.ts";
+import { serviceManager } from "../service/manager.ts";
+import { localWorkerNames, readWorkerConfig, type WorkerConfig } from "./config.ts";
+import { belongsTo } from "./register.ts";
+import { isAlive, readState } from "./state.ts";
+
+/** A worker as the edge knows it, as this machine does, or both. */
+export interface Known {
+  name: string;
+  worker: Worker | undefined;
+  config: WorkerConfig | undefined;
+}
+
+export const presenceOf = ({ worker, config }: Known): string =>
+  worker && config ? "synced" : worker ? "server-only" : "local-only";
+
+export async function localConfigs(): Promise<WorkerConfig[]> {
+  const configs = await Promise.all(
+    (await localWorkerNames()).map((name) => readWorkerConfig(name).catch(() => undefined)),
+  );
+  return configs.filter((config) => config !== undefined);
+}
+
+/** The team's workers, quarantined ones included, joined to this machine's configs for that team. */
+export async function knownWorkers(api: Api, edge: ChosenEdge): Promise<Known[]> {
+  const workers = await collect(api.each(listWorkers, { query: { all: "true" } }));
+  const configs = (await localConfigs()).filter((config) => belongsTo(config, edge));
+  return [
+    ...workers.map((worker) => ({
+      name: worker.name,
+      worker,
+      config: configs.find(({ id }) => id === worker.id),
+    })),
+    ...configs
+      .filter(({ id }) => !workers.some((worker) => worker.id === id))
+      .map((config) => ({ name: config.name, worker: undefined, config })),
+  ].toSorted((a, b) => a.name.localeCompare(b.name));
+}
+
+/** Such as `systemd:running`, `launchd:stopped`, `foreground:running` or `none`. */
+export async function localStanding(name: string): Promise<string> {
+  const manager = serviceManager();
+  const state = await readState(name);
+  if (state && !state.isSupervised && (await isAlive(state))) return "foreground:running";
+  return manager?.isInstalled(name) ? `${manager.kind}:${await manager.state(name)}` : "none";
+}

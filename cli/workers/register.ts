@@ -1,0 +1,197 @@
+import { resolve } from "node:path";
+import { claimTunnel } from "../../protocol/api/tunnels.ts";
+import * as routes from "../../protocol/api/workers.ts";
+import type { RuleChanges } from "../../protocol/rules.ts";
+import { Api } from "../api/api.ts";
+import { EdgeRefusal, withAdvice } from "../api/edge-errors.ts";
+import { type ChosenEdge, isSameEdge } from "../config/choose-edge.ts";
+import { RuleFlags, ruleChangesFrom, specFrom, TunnelFlags } from "../config/tunnel-flags.ts";
+import { Failure, messageOf } from "../failure.ts";
+import type { Output } from "../ui/output.ts";
+import {
+  checkedWorkerName,
+  readWorkerConfig,
+  targetOf,
+  type WorkerConfig,
+  writeWorkerConfig,
+} from "./config.ts";
+
+export interface Registration {
+  api: Api;
+  edge: ChosenEdge;
+  output: Output;
+  name: string;
+  target: string | undefined;
+  /** Only what was given: the rest of a saved config stays. */
+  flags: TunnelFlags & { clearRules?: boolean; description?: string; rotateToken?: boolean };
+}
+
+export interface Registered {
+  worker: routes.Worker;
+  config: WorkerConfig;
+}
+
+interface Prepared {
+  saved: WorkerConfig | undefined;
+  local: Pick<WorkerConfig, "target" | "options">;
+  record: { port?: number; aliases: string[]; description?: string; rules: RuleChanges };
+}
+
+export function teamSlugOf({ context }: ChosenEdge): string {
+  if (context.startsWith("team:")) return context.slice("team:".length);
+  const advice = "Choose one with tunnel context use team:<slug>, or with --context.";
+  throw new Failure("no_team", "Workers belong to teams, and your context is personal.", advice);
+}
+
+export function belongsTo(config: WorkerConfig, edge: ChosenEdge): boolean {
+  const isItsEdge =
+    (config.isLocalEdge && edge.isShared) || isSameEdge(new URL(config.server), edge.server);
+  return isItsEdge && config.context === edge.context;
+}
+
+export function findWorker(api: Api, id: string): Promise<routes.WorkerDetail | undefined> {
+  return api.call(routes.getWorker, { params: { id } }).catch((error: unknown) => {
+    if (error instanceof EdgeRefusal && error.code === "not_found") return undefined;
+    throw error;
+  });
+}
+
+/** Checks everything that can be checked here, and works out what to save on each side. */
+async function prepare({ edge, name, target, flags }: Registration): Promise<Prepared> {
+  checkedWorkerName(name, teamSlugOf(edge));
+  const saved = await readWorkerConfig(name);
+  if (saved && !belongsTo(saved, edge)) {
+    const message = `This machine has a worker ${name} already, of ${saved.context} at ${saved.server}.`;
+    throw new Failure(
+      "conflict",
+      message,
+      `Choose another name, or run: tunnel worker uninstall ${name}`,
+    );
+  }
+  // Rules are saved on the edge, where the service token cannot undo them.
+  const given = Object.entries(TunnelFlags.parse(flags)).filter(
+    ([flag]) => !Object.hasOwn(RuleFlags.shape, flag),
+  );
+  const options: TunnelFlags = { ...saved?.options, ...Object.fromEntries(given) };
+  if (options.caFile) options.caFile = resolve(options.caFile);
+
+  const local = { target: target ?? saved?.target, options };
+  const spec = await specFrom(targetOf({ ...local, recordPort: null }), options);
+  const aliases = [
+    spec.name ?? [],
+    spec.aliases,
+    spec.routes.flatMap((route) => route.hostname ?? []),
+  ].flat();
+  const port =
+    target !== undefined && spec.target.hostname === "localhost" ? spec.target.port : undefined;
+  return {
+    saved,
+    local,
+    record: { port, aliases, description: flags.description, rules: ruleChangesFrom(flags) },
+  };
+}
+
+/** Registers a worker and saves its config. Neither is left behind without the other. */
+export async function createWorker(registration: Registration): Promise<Registered> {
+  const { api, name, flags } = registration;
+  const { saved, local, record } = await prepare(registration);
+  if (saved?.hasPassword && record.rules.password === undefined) {
+    const advice = "Give --password again, or --clear-rules to open it to everyone.";
+    throw new Failure(
+      "password_needed",
+      `The worker ${name} had a password, which a new record would lack.`,
+      advice,
+    );
+  }
+  record.port ??= saved?.recordPort ?? undefined;
+  const { token, tokenExpiresAt, ...worker } = await api
+    .call(routes.createWorker, { body: { ...record, name, region: flags.region } })
+    .catch((error: unknown) => {
+      throw withAdvice(error, () => ({
+        conflict: `Run it here with tunnel worker install ${name}, or bring it back with tunnel worker restore ${name}.`,
+      }));
+    });
+  try {
+    return await save(registration, worker, { ...local, token, tokenExpiresAt });
+  } catch (cause) {
+    const advice = await api
+      .call(routes.deleteWorker, { params: { id: worker.id }, query: { undo: "true" } })
+      .then(
+        () => "The registration was undone. Mend that, and run the command again.",
+        () => `The worker is still registered. Mend that, and run: tunnel worker install ${name}`,
+      );
+    throw new Failure(
+      "write_failed",
+      `Cannot save the worker's config: ${messageOf(cause)}`,
+      advice,
+      { cause },
+    );
+  }
+}
+
+/** Ends with a record and a config that agree, whichever of them there was to begin with. */
+export async function ensureWorker(registration: Registration): Promise<Registered> {
+  const { api, name, flags } = registration;
+  const { saved, local, record } = await prepare(registration);
+  const found = await findWorker(api, name);
+  if (!found) return createWorker(registration);
+  if (found.status !== "active") {
+    throw new Failure(
+      found.status,
+      `The worker ${name} is ${found.status}.`,
+      `First run: tunnel worker restore ${name}`,
+    );
+  }
+
+  const params = { id: found.id };
+  const hasChanges =
+    record.aliases.length > 0 ||
+    [record.port, record.description, ...Object.values(record.rules)].some(
+      (value) => value !== undefined,
+    );
+  const worker = hasChanges ? await api.call(routes.updateWorker, { params, body: record }) : found;
+  const keptToken =
+    saved?.id === found.id && !flags.rotateToken && (await stillWorks(api, saved.token))
+      ? saved.token
+      : undefined;
+  const credential = keptToken
+    ? { token: keptToken, tokenExpiresAt: null }
+    : await api.call(routes.issueWorkerToken, { params, body: { exclusive: flags.rotateToken } });
+  return save(registration, worker, { ...local, ...credential });
+}
+
+function stillWorks({ edge: { server } }: Api, token: string): Promise<boolean> {
+  return new Api({ server, token }).call(claimTunnel, { body: {} }).then(
+    () => true,
+    (error: unknown) => {
+      if (error instanceof EdgeRefusal && error.status === 401) return false;
+      throw error;
+    },
+  );
+}
+
+async function save(
+  { edge, output }: Registration,
+  worker: routes.Worker,
+  {
+    tokenExpiresAt,
+    ...own
+  }: Pick<WorkerConfig, "target" | "options" | "token"> & { tokenExpiresAt: string | null },
+): Promise<Registered> {
+  const { id, name, subdomain, port } = worker;
+  const about = { context: edge.context, server: edge.server.origin, isLocalEdge: edge.isShared };
+  const config: WorkerConfig = {
+    version: 1,
+    id,
+    name,
+    subdomain,
+    ...about,
+    ...own,
+    recordPort: port,
+    hasPassword: worker.rules.hasPassword,
+  };
+  await writeWorkerConfig(config);
+  if (tokenExpiresAt)
+    output.log("warn", `Your token expires at ${tokenExpiresAt}, and so does the worker's.`);
+  return { worker, config };
+}

@@ -1,0 +1,116 @@
+import { formatTarget } from "../agent/target.ts";
+import { withAdvice } from "../api/edge-errors.ts";
+import { chooseEdge } from "../config/choose-edge.ts";
+import { specFrom, type TunnelFlags } from "../config/tunnel-flags.ts";
+import { LOCAL_PROFILE } from "../config/user-config.ts";
+import { asFailure, Failure } from "../failure.ts";
+import { Output, type OutputOptions } from "../ui/output.ts";
+import { TunnelPrinter } from "../ui/tunnel-printer.ts";
+import type { Watcher } from "../watch/board.ts";
+import { serveOne } from "../watch/serve-one.ts";
+import { type WatchFlags, Watchers } from "../watch/watchers.ts";
+import { readWorkerConfig, targetOf, type WorkerConfig } from "./config.ts";
+import { openWorkerLog } from "./log-file.ts";
+import { type Reporter, takeOver } from "./state.ts";
+
+/** A supervisor should try these again. Any other failure would only repeat. */
+const PASSING = /^(internal|locked|local_edge_|port_in_use)/;
+
+export interface WorkerRun {
+  name: string;
+  /** For this run only. */
+  target: string | undefined;
+  given: TunnelFlags;
+  flags: OutputOptions & WatchFlags & { supervised?: boolean };
+}
+
+/** Under a supervisor it logs to the worker's file, and a final refusal is no failure. */
+export async function runWorker(run: WorkerRun): Promise<void> {
+  const isSupervised = run.flags.supervised ?? false;
+  const log = isSupervised ? await openWorkerLog(run.name) : undefined;
+  const toStderr = run.flags.json
+    ? undefined
+    : (text: string): void => void process.stderr.write(text);
+  const output = new Output({ ...run.flags, sink: log?.write ?? toStderr });
+  let state: Reporter | undefined;
+  try {
+    const config = await readWorkerConfig(run.name);
+    if (!config) {
+      throw new Failure(
+        "no_config",
+        `This machine has no worker ${run.name}.`,
+        `Run: tunnel worker install ${run.name}`,
+      );
+    }
+    state = await takeOver(run.name, isSupervised);
+    await attach(run, config, state, output);
+    await state.report({ phase: "stopped" });
+  } catch (error) {
+    const failure = asFailure(error);
+    const isFinal = !PASSING.test(failure.code);
+    await state?.report({
+      phase: isFinal ? "refused" : "stopped",
+      lastError: lastError(failure.message),
+    });
+    if (log) output.fail(failure);
+    if (!log || !isFinal) throw failure;
+  } finally {
+    output.flush();
+    await log?.close();
+  }
+}
+
+async function attach(
+  { name, target, given, flags }: WorkerRun,
+  config: WorkerConfig,
+  state: Reporter,
+  output: Output,
+): Promise<void> {
+  const spec = await specFrom(target ?? targetOf(config), { ...config.options, ...given });
+  output.log(
+    "info",
+    `Starting the worker ${name} (${config.id}), for ${formatTarget(spec.target)}.`,
+  );
+  const { token } = config;
+  // No profile is read, so a worker runs on whatever becomes of the user's.
+  const edge = config.isLocalEdge
+    ? await chooseEdge({ profile: LOCAL_PROFILE, token, context: "personal" }, output)
+    : { server: new URL(config.server), token };
+
+  const watchers = await Watchers.open(flags, output);
+  watchers.add(new TunnelPrinter(output, { isLabelled: false }));
+  watchers.add(stateKeeper(state));
+  const options = {
+    ...spec,
+    edge,
+    name: undefined,
+    followsRecordPort: (target ?? config.target) === undefined,
+    isUnattended: true,
+  };
+  await serveOne(name, options, watchers).catch((error: unknown) => {
+    throw withAdvice(error, () => ({
+      tunnel_in_use: "It is attached elsewhere. Stop it there, or add --replace or --pool.",
+      unauthorized: `Get it a new token with: tunnel worker install ${name}`,
+    }));
+  });
+}
+
+const lastError = (message: string): { message: string; time: string } => ({
+  message,
+  time: new Date().toISOString(),
+});
+
+function stateKeeper({ report }: Reporter): Watcher {
+  let lastReason: string | undefined;
+  return {
+    event(_name, event) {
+      if (event.event === "online") {
+        lastReason = undefined;
+        void report({ phase: "online", url: event.url, target: event.routes[0]?.target ?? null });
+      } else if (event.event === "reconnecting" && event.reason !== lastReason) {
+        lastReason = event.reason;
+        void report({ phase: "connecting", lastError: lastError(event.reason) });
+      }
+    },
+  };
+}

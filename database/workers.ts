@@ -1,0 +1,60 @@
+import { and, desc, eq, inArray, isNull, notInArray, type SQL } from "drizzle-orm";
+import { type Database, insist, type Statement, unlessRefused } from "./database.ts";
+import { changePolicies, withdrawCredentials } from "./policies.ts";
+import { credentials, tokens, tunnels } from "./schema.ts";
+import { insertToken, type TokenRecord } from "./tokens.ts";
+import { IS_WORKER } from "./tunnel-kinds.ts";
+import { chargedTo, fewerTunnelsThan } from "./tunnels.ts";
+
+export interface WorkerQuota {
+  accountId: string;
+  limit: number | undefined;
+}
+
+export function insistOnRoom(db: Database, { accountId, limit }: WorkerQuota): Statement[] {
+  if (limit === undefined) return [];
+  return [
+    insist(
+      db,
+      fewerTunnelsThan(limit, and(IS_WORKER, isNull(tunnels.expiresAt), chargedTo(accountId))),
+    ),
+  ];
+}
+
+type Standing = Partial<Pick<typeof tunnels.$inferSelect, "suspendedBy" | "expiresAt">>;
+
+/** A worker with an expiry is in quarantine. Gives false when `quota` has no room for it. */
+export function setStanding(
+  db: Database,
+  id: string,
+  standing: Standing,
+  quota?: WorkerQuota,
+): Promise<string[] | false> {
+  const which = eq(tunnels.id, id);
+  const checks = quota ? insistOnRoom(db, quota) : [];
+  return unlessRefused(
+    changePolicies(db, which, [...checks, db.update(tunnels).set(standing).where(which)]),
+  );
+}
+
+/** Adds a service token, and revokes all but the newest `kept` of the earlier ones. */
+export function addServiceToken(
+  db: Database,
+  token: TokenRecord & { tunnelId: string },
+  kept: number,
+): Promise<string[]> {
+  const ofWorker = and(eq(tokens.tunnelId, token.tunnelId), isNull(tokens.userId));
+  const newest = db
+    .select({ id: tokens.id })
+    .from(tokens)
+    .where(ofWorker)
+    .orderBy(desc(tokens.createdAt))
+    .limit(kept);
+  const revoked: SQL | undefined =
+    kept > 0 ? and(ofWorker, notInArray(tokens.id, newest)) : ofWorker;
+  return withdrawCredentials(
+    db,
+    inArray(credentials.hash, db.select({ hash: tokens.hash }).from(tokens).where(revoked)),
+    [db.delete(tokens).where(revoked), insertToken(db, token)],
+  );
+}
