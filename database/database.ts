@@ -2,6 +2,7 @@ import { gt, type SQL, sql } from "drizzle-orm";
 import type { BatchItem } from "drizzle-orm/batch";
 import { drizzle, type DrizzleD1Database } from "drizzle-orm/d1";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
+import { toHex } from "../protocol/bytes.ts";
 
 export type Database = DrizzleD1Database;
 
@@ -27,10 +28,6 @@ function mentions(error: unknown, text: string): boolean {
 export function newId(prefix: string): string {
   const bytes = crypto.getRandomValues(new Uint8Array(10));
   return `${prefix}_${toHex(bytes)}`;
-}
-
-export function toHex(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }
 
 /** For a list in ascending order of `column`: the rows after the cursor. */

@@ -1,6 +1,7 @@
 import { eq, type SQL, sql } from "drizzle-orm";
 import { Settings } from "../protocol/api/settings.ts";
-import { among, type Database, insist, type Statement, toHex, unlessRefused } from "./database.ts";
+import { toHex } from "../protocol/bytes.ts";
+import { among, type Database, insist, type Statement, unlessRefused } from "./database.ts";
 import { changePolicies } from "./policies.ts";
 import { settings, teams, users } from "./schema.ts";
 

@@ -1,10 +1,12 @@
 import type { Region } from "../protocol/api/status.ts";
 import type { HostEnv } from "./hosts.ts";
+import type { Journal } from "./journal/journal.ts";
 import type { Presence } from "./presence/presence.ts";
 import type { Tunnel } from "./tunnel/tunnel.ts";
 
 export interface ObjectsEnv extends HostEnv {
   TUNNEL: DurableObjectNamespace<Tunnel>;
+  JOURNAL: DurableObjectNamespace<Journal>;
   PRESENCE: DurableObjectNamespace<Presence>;
 }
 
@@ -17,6 +19,10 @@ export function tunnelObject(
   region?: Region | null,
 ): DurableObjectStub<Tunnel> {
   return region ? env.TUNNEL.getByName(id, { locationHint: region }) : env.TUNNEL.getByName(id);
+}
+
+export function journalObject(env: ObjectsEnv, tunnelId: string): DurableObjectStub<Journal> {
+  return env.JOURNAL.getByName(tunnelId);
 }
 
 export function presenceObject(env: ObjectsEnv): DurableObjectStub<Presence> {

@@ -55,6 +55,23 @@ export const VISITOR_ERRORS = {
     title: "Password required",
     message: "This tunnel needs its password, with any user name.",
   },
+  bad_signature: {
+    status: 401,
+    title: "Bad signature",
+    message:
+      "This path takes signed webhooks only, and the signature is missing, wrong or too old.",
+  },
+  incomplete_request: {
+    status: 408,
+    title: "Request incomplete",
+    message: "The request's body did not arrive in time.",
+  },
+  inbox_full: {
+    status: 503,
+    title: "Inbox full",
+    message: "The tunnel's inbox is full. Try again later.",
+    retryAfterSeconds: 60,
+  },
   rate_limited: {
     status: 429,
     title: "Too many requests",

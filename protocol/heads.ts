@@ -34,6 +34,10 @@ export const RequestHead = z.object({
   headers,
   hasBody: z.boolean(),
   address: z.string(),
+  /** The request's number in the history, when that is not its stream's id. */
+  number: z.int().optional(),
+  /** Something that the tunnel's owner should know of this request. */
+  warning: z.string().optional(),
 });
 export type RequestHead = z.infer<typeof RequestHead>;
 
@@ -68,6 +72,18 @@ export function endToEnd(list: HeaderList): HeaderList {
 
 export function headerValue(list: HeaderList, name: string): string | undefined {
   return list.find(([candidate]) => candidate === name)?.[1];
+}
+
+/** Sets each header, in place of any of that name. Null removes one. */
+export function withHeaders(
+  list: HeaderList,
+  changes: [name: string, value: string | null][],
+): HeaderList {
+  const kept = list.filter(([name]) => !changes.some(([changed]) => changed === name));
+  return [
+    ...kept,
+    ...changes.flatMap(([name, value]): HeaderList => (value === null ? [] : [[name, value]])),
+  ];
 }
 
 export function parseLength(value: string | null | undefined): number | undefined {

@@ -1,5 +1,6 @@
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
+export const DAY_MS = 86_400_000;
 
 /** A request or response head, as encoded in its frame. Half of what Cloudflare accepts. */
 export const MAX_HEAD_BYTES = 64 * KiB;
@@ -7,6 +8,9 @@ export const MAX_HEAD_BYTES = 64 * KiB;
 export const MAX_MESSAGE_BYTES = 1 * MiB;
 /** One message on a visitor's WebSocket. It is held whole in the object, which has 128 MB. */
 export const MAX_WEBSOCKET_MESSAGE_BYTES = 8 * MiB;
+
+/** A body that is verified or queued is held whole. GitHub's, the largest, go up to 25 MB. */
+export const MAX_HELD_BODY_BYTES = 25 * MiB;
 
 /** HTTP requests that a tunnel carries at once. More wait in the queue. */
 export const MAX_REQUESTS = 512;
@@ -38,4 +42,4 @@ export const RESUME_WINDOW_MS = 15_000;
 /** The window, and time for the agent's next attempt to land. */
 export const SESSION_HOLD_MS = RESUME_WINDOW_MS + 3000;
 
-export const NAME_HOLD_MS = 30 * 24 * 60 * 60 * 1000;
+export const NAME_HOLD_MS = 30 * DAY_MS;

@@ -11,6 +11,31 @@ export const Password = z
     `must be ${PASSWORD_LENGTH.min} to ${PASSWORD_LENGTH.max} characters, on one line`,
   );
 
+/** Of each kind. */
+export const MAX_WEBHOOK_RULES = 10;
+
+export const PathPrefix = z
+  .string()
+  .max(200)
+  .regex(/^\/[!-"$->@-~]*$/, "must start with /, and have no spaces or query");
+
+export const Provider = z.enum(["stripe", "github", "slack", "shopify", "standard", "twilio"]);
+export type Provider = z.infer<typeof Provider>;
+
+const Verification = z.object({ provider: Provider, path: PathPrefix.default("/") });
+
+export const VerifyRule = Verification.extend({
+  secret: z.string().regex(/^[^\p{Cc}\p{Cs}]{1,256}$/u, "must be 1 to 256 characters, on one line"),
+}).refine(
+  ({ provider, secret }) =>
+    provider !== "standard" || /^(whsec_)?[A-Za-z\d+/]{8,}={0,2}$/.test(secret),
+  {
+    path: ["secret"],
+    message: "must be base64, as in whsec_…",
+  },
+);
+export type VerifyRule = z.infer<typeof VerifyRule>;
+
 export const Limits = z.object({
   requestsPerMinute: perMinute.optional(),
   requestsPerMinutePerVisitor: perMinute.optional(),
@@ -18,23 +43,47 @@ export const Limits = z.object({
 });
 export type Limits = z.infer<typeof Limits>;
 
-/** What a tunnel asks of its visitors, as its owner states it. */
-export const Rules = Limits.extend({ password: Password.optional() });
+/** The rules that hold no secret. */
+const OpenRules = Limits.extend({
+  history: z.boolean().optional(),
+  /** Requests under these paths are stored first, and delivered until the app takes them. */
+  inbox: z.array(PathPrefix).max(MAX_WEBHOOK_RULES).optional(),
+  /** How long their senders wait for the app's own answer. */
+  inboxWaitMs: z.int().min(0).max(60_000).optional(),
+  inboxAttempts: z.int().min(1).max(1000).optional(),
+  /** Whether a late delivery is signed afresh. */
+  resign: z.boolean().optional(),
+});
+
+/** What a tunnel asks of its visitors and does with their requests, as its owner states it. */
+export const Rules = OpenRules.extend({
+  password: Password.optional(),
+  verify: z.array(VerifyRule).max(MAX_WEBHOOK_RULES).optional(),
+});
 export type Rules = z.infer<typeof Rules>;
 
 /** As the edge keeps them: the password is never stored. */
-export type HeldRules = Limits & { passwordHash?: string };
+export type HeldRules = Omit<Rules, "password"> & { passwordHash?: string };
 
 /** As the API shows them. */
-export const ShownRules = Limits.extend({ hasPassword: z.boolean() });
+export const ShownRules = OpenRules.extend({
+  hasPassword: z.boolean(),
+  verify: z.array(Verification).optional(),
+});
+
+const { shape } = Rules;
 
 /** A change through the API. A rule that is left out stays, and null removes one. */
-export const RuleChanges = z
-  .strictObject({
-    requestsPerMinute: perMinute.nullable(),
-    requestsPerMinutePerVisitor: perMinute.nullable(),
-    maxBodyBytes: z.int().nonnegative().nullable(),
-    password: Password.nullable(),
-  })
-  .partial();
+export const RuleChanges = z.strictObject({
+  requestsPerMinute: shape.requestsPerMinute.nullable(),
+  requestsPerMinutePerVisitor: shape.requestsPerMinutePerVisitor.nullable(),
+  maxBodyBytes: shape.maxBodyBytes.nullable(),
+  password: shape.password.nullable(),
+  history: shape.history.nullable(),
+  inbox: shape.inbox.nullable(),
+  inboxWaitMs: shape.inboxWaitMs.nullable(),
+  inboxAttempts: shape.inboxAttempts.nullable(),
+  verify: shape.verify.nullable(),
+  resign: shape.resign.nullable(),
+});
 export type RuleChanges = z.infer<typeof RuleChanges>;

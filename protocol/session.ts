@@ -17,6 +17,7 @@ export interface SessionOptions {
   onOpen?: (stream: Stream, head: RequestHead) => void;
   onLinkFrame: (frame: LinkFrame) => void;
   offsets?: LinkOffsets;
+  lastOpened?: number;
   /** Counts the bytes of data frames: `bytesIn` towards the app, `bytesOut` from it. The edge's side. */
   meter?: { bytesIn: number; bytesOut: number };
 }
@@ -31,7 +32,7 @@ export class Session {
   /** Streams with something to send, in the order of their turns. */
   readonly #waiting = new Set<Stream>();
   #urgentBytes = 0;
-  #lastOpened = 0;
+  #lastOpened: number;
   #flushIsDue = false;
 
   readonly #host: StreamHost = {
@@ -52,7 +53,13 @@ export class Session {
 
   constructor(options: SessionOptions) {
     this.#options = options;
+    this.#lastOpened = options.lastOpened ?? 0;
     this.link = new Link(options.now, options.offsets);
+  }
+
+  /** The next stream's id must be higher. */
+  get lastOpened(): number {
+    return this.#lastOpened;
   }
 
   get streamCount(): number {
@@ -78,6 +85,7 @@ export class Session {
   open(id: number, head: RequestHead): Stream | undefined {
     const frame = encodeFrame({ type: "open", stream: id, head });
     if (frame.length > MAX_HEAD_BYTES) return undefined;
+    this.#lastOpened = id;
     this.#host.send(frame);
     const window = { size: INITIAL_CREDIT.toEdge, freed: 0 };
     return this.#add({ id, credit: INITIAL_CREDIT.toAgent, window }, "head");

@@ -96,7 +96,7 @@ test("a program that takes a dead edge's port is sent nothing", async () => {
   cli.process.kill("SIGSTOP");
   process.kill(home.host().pid, "SIGKILL");
   await edgeHasGone(home.host().pid);
-  await using other = await stranger(home.port);
+  await using other = await eventually(() => stranger(home.port));
   cli.process.kill("SIGCONT");
 
   const { url: moved } = await cli.next("online");

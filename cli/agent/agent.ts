@@ -9,7 +9,7 @@ import { VERSION } from "../version.ts";
 import { Claimant, type ClaimOptions } from "./claimant.ts";
 import { Connection, Dismissed } from "./connection.ts";
 import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
-import { openEdgeSocket } from "./edge-socket.ts";
+import { openAgentSocket } from "./edge-socket.ts";
 import type { AgentEvent, Emit } from "./events.ts";
 import { parseTarget } from "./target.ts";
 import { watchForWake } from "./wake-watch.ts";
@@ -113,7 +113,7 @@ export class Agent {
       rules,
     };
     try {
-      return await openEdgeSocket(this.#claimant.edge, id, hello, signal);
+      return await openAgentSocket(this.#claimant.edge, id, hello, signal);
     } catch (error) {
       if (!(error instanceof EdgeRefusal) || error.code !== "not_found") throw error;
       // The record expired during a long absence, or the edge lost its data. The name may be free.
@@ -126,14 +126,20 @@ export class Agent {
     if (this.#isOnline || !this.#tunnel) return;
     this.#isOnline = this.#hasBeenOnline = true;
     const { id, name, url, rules } = this.#tunnel;
-    const hasPassword = rules.hasPassword || this.#options.rules.password !== undefined;
+    const own = this.#options.rules;
+    const both = [rules, own];
     this.#emit({
       event: "online",
       id,
       name,
       url,
       routes: this.#dispatcher?.describe(this.#tunnel) ?? [],
-      hasPassword,
+      hasPassword: rules.hasPassword || own.password !== undefined,
+      hasHistory: both.every(({ history }) => history !== false),
+      inbox: [...new Set(both.flatMap(({ inbox = [] }) => inbox))],
+      verifies: both.flatMap(({ verify = [] }) =>
+        verify.map(({ provider, path }) => `${provider}:${path}`),
+      ),
     });
   }
 

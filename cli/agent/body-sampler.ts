@@ -25,10 +25,14 @@ export class BodySampler {
   }
 }
 
-/** A sample with its content encoding undone, as far as that is possible. */
-export function decodeSample({ start }: BodySample, headers: HeaderList): Buffer {
+/** A body, or its start, with its content encoding undone, as far as that is possible. */
+export function decompressed(
+  start: Buffer,
+  headers: HeaderList,
+  maxBytes = MAX_DECODED_BYTES,
+): Buffer {
   const encoding = headerValue(headers, "content-encoding")?.toLowerCase();
-  const limit = { maxOutputLength: MAX_DECODED_BYTES };
+  const limit = { maxOutputLength: maxBytes };
   try {
     if (encoding === "br") {
       return brotliDecompressSync(start, {

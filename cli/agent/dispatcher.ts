@@ -60,8 +60,10 @@ export class Dispatcher {
     const { timeoutMs, sampleBytes } = this.#options;
     const { app, translation } =
       this.#routes.find((route) => matches(route, head)) ?? this.#fallback;
-    const record = new RequestRecord(stream.id, head, sampleBytes, this.#emit);
-    const requestId = `${tunnelId}-${stream.id}`;
+    const number = head.number ?? stream.id;
+    if (head.warning) this.#emit({ event: "hint", message: head.warning });
+    const record = new RequestRecord(number, head, sampleBytes, this.#emit);
+    const requestId = `${tunnelId}-${number}`;
     new HttpRelay({ stream, head, requestId, app, translation, timeoutMs, record }).start();
   }
 

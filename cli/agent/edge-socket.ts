@@ -7,24 +7,45 @@ import { type Edge, requestOptions } from "../api/edge.ts";
 /** A resume is given up sooner, so that the next attempt still falls within the window. */
 const HANDSHAKE_TIMEOUT_MS = { resume: 5000, fresh: PROBE_MS + 8000 };
 
-/** Opens the agent's WebSocket. It comes paused, so that the caller misses no message. */
-export async function openEdgeSocket(
+interface SocketOptions {
+  protocols?: string[];
+  headers?: Record<string, string>;
+  maxPayload: number;
+  timeoutMs: number;
+  signal: AbortSignal;
+}
+
+export function openAgentSocket(
   edge: Edge,
   tunnelId: string,
   hello: Hello,
   signal: AbortSignal,
 ): Promise<WebSocket> {
+  return openEdgeSocket(edge, `/api/tunnels/${encodeURIComponent(tunnelId)}/connect`, {
+    protocols: [SUBPROTOCOL],
+    headers: { [HELLO_HEADER]: encodeHello(hello) },
+    maxPayload: MAX_MESSAGE_BYTES,
+    timeoutMs: HANDSHAKE_TIMEOUT_MS[hello.received === undefined ? "fresh" : "resume"],
+    signal,
+  });
+}
+
+/** It comes paused, so that the caller misses no message. */
+export async function openEdgeSocket(
+  edge: Edge,
+  path: string,
+  { protocols, headers, maxPayload, timeoutMs, signal }: SocketOptions,
+): Promise<WebSocket> {
   const options = await requestOptions(edge);
   signal.throwIfAborted();
-  const url = new URL(`/api/tunnels/${encodeURIComponent(tunnelId)}/connect`, edge.server);
 
   let explain = (error: unknown): unknown => error;
-  const socket = new WebSocket(url, SUBPROTOCOL, {
+  const socket = new WebSocket(new URL(path, edge.server), protocols, {
     ...options,
-    headers: { ...options.headers, [HELLO_HEADER]: encodeHello(hello) },
+    headers: { ...options.headers, ...headers },
     // Compression would cut bulk speed to a quarter.
     perMessageDeflate: false,
-    maxPayload: MAX_MESSAGE_BYTES,
+    maxPayload,
     finishRequest: (request) => {
       explain = watchRequest(edge.server, request);
       request.end();
@@ -32,7 +53,6 @@ export async function openEdgeSocket(
   });
 
   const settled = new AbortController();
-  const timeoutMs = HANDSHAKE_TIMEOUT_MS[hello.received === undefined ? "fresh" : "resume"];
   let timer: NodeJS.Timeout | undefined;
   try {
     return await new Promise<WebSocket>((resolve, reject) => {

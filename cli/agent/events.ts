@@ -34,6 +34,11 @@ export interface OnlineEvent {
   /** Where each of the tunnel's URLs leads, its own first. */
   routes: { url: string; target: string }[];
   hasPassword: boolean;
+  hasHistory: boolean;
+  /** Path prefixes. */
+  inbox: string[];
+  /** Each as `provider:/path`. */
+  verifies: string[];
 }
 
 export type AgentEvent =

@@ -1,5 +1,5 @@
 import type { HeaderList, RequestHead, ResponseHead } from "../../protocol/heads.ts";
-import { BodySampler, decodeSample } from "./body-sampler.ts";
+import { BodySampler, decompressed } from "./body-sampler.ts";
 import type { Emit, Inspection, RequestEvent } from "./events.ts";
 import { fromNodeHeader } from "./header-bytes.ts";
 import { cureFor, cureForBadResponse, mayBeRefusal } from "./refusal-hints.ts";
@@ -84,7 +84,7 @@ export class RequestRecord {
       return error?.code === "bad_response" ? cureForBadResponse(this.#request) : undefined;
     }
     if (!this.#responseBody || !mayBeRefusal(this.#response.status)) return undefined;
-    const body = decodeSample(this.#responseBody.sample, this.#response.headers).toString();
+    const body = decompressed(this.#responseBody.sample.start, this.#response.headers).toString();
     return cureFor(this.#request, this.#response.status, body);
   }
 }

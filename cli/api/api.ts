@@ -2,16 +2,18 @@ import type * as z from "zod";
 import type { Page } from "../../protocol/api/fields.ts";
 import type { Params, Route } from "../../protocol/api/route.ts";
 import { Failure } from "../failure.ts";
-import { callApi } from "./client.ts";
+import { callApi, fetchBytes } from "./client.ts";
 import type { Edge } from "./edge.ts";
 
 const PAGE_SIZE = 500;
+const DOWNLOAD_TIMEOUT_MS = 300_000;
 
 export interface CallInput<Path extends string, Query, Body> {
   params?: Params<Path>;
   query?: z.input<Query>;
   body?: z.input<Body>;
   signal?: AbortSignal;
+  timeoutMs?: number;
 }
 
 /** An edge's API, typed by the definitions of its routes. */
@@ -24,10 +26,19 @@ export class Api {
 
   call<Path extends string, Query extends z.ZodObject, Body extends z.ZodType, Result>(
     route: Route<Path, Query, Body, z.ZodType<Result>>,
-    { params, query, body, signal }: NoInfer<CallInput<Path, Query, Body>> = {},
+    { params, query, ...rest }: NoInfer<CallInput<Path, Query, Body>> = {},
   ): Promise<Result> {
     const path = fillPath(route.path, params ?? {}) + searchOf(query ?? {});
-    return callApi(this.edge, { method: route.method, path, body, result: route.result, signal });
+    return callApi(this.edge, { ...rest, method: route.method, path, result: route.result });
+  }
+
+  /** For a route whose answer is not JSON. */
+  download<Path extends string, Query extends z.ZodObject>(
+    route: Route<Path, Query>,
+    { params, query }: NoInfer<CallInput<Path, Query, never>>,
+  ): Promise<Buffer> {
+    const path = fillPath(route.path, params ?? {}) + searchOf(query ?? {});
+    return fetchBytes(this.edge, { method: route.method, path, timeoutMs: DOWNLOAD_TIMEOUT_MS });
   }
 
   /** Follows a list from page to page, up to `max` items. */

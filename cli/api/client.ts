@@ -5,7 +5,8 @@ import { failureOfResponse, notAnEdge, readBody, watchRequest } from "./edge-err
 import { type Edge, requestOptions } from "./edge.ts";
 
 const TIMEOUT_MS = 15_000;
-const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
+/** Over the largest body that a history holds. */
+const MAX_RESPONSE_BYTES = 32 * 1024 * 1024;
 
 export interface ApiCall<Result> {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
@@ -13,10 +14,23 @@ export interface ApiCall<Result> {
   body?: unknown;
   result: z.ZodType<Result>;
   signal?: AbortSignal;
+  timeoutMs?: number;
 }
 
 /** One call to the edge's API. Throws `EdgeRefusal` when the edge says no, else a `Failure`. */
 export async function callApi<Result>(edge: Edge, call: ApiCall<Result>): Promise<Result> {
+  const bytes = await fetchBytes(edge, call);
+  try {
+    return call.result.parse(JSON.parse(bytes.toString()));
+  } catch {
+    throw notAnEdge(edge.server, "a body of another shape");
+  }
+}
+
+export async function fetchBytes(
+  edge: Edge,
+  call: Omit<ApiCall<unknown>, "result">,
+): Promise<Buffer> {
   const { server } = edge;
   const body = call.body === undefined ? undefined : JSON.stringify(call.body);
   const options = await requestOptions(edge);
@@ -39,20 +53,15 @@ export async function callApi<Result>(edge: Edge, call: ApiCall<Result>): Promis
       timer = setTimeout(() => {
         fail(new Error("no answer in time"));
         request.destroy();
-      }, TIMEOUT_MS);
+      }, call.timeoutMs ?? TIMEOUT_MS);
       request.on("response", resolve).on("error", fail);
       request.end(body);
     });
     if ((response.statusCode ?? 0) >= 300) throw await failureOfResponse(server, response);
 
-    const text = await readBody(response, MAX_RESPONSE_BYTES).catch((error: unknown) => {
+    return await readBody(response, MAX_RESPONSE_BYTES).catch((error: unknown) => {
       throw explain(error);
     });
-    try {
-      return call.result.parse(JSON.parse(text));
-    } catch {
-      throw notAnEdge(server, "a body of another shape");
-    }
   } finally {
     clearTimeout(timer);
   }

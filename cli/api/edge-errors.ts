@@ -1,4 +1,5 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
+import type { Readable } from "node:stream";
 import { TLSSocket } from "node:tls";
 import { ApiErrorBody } from "../../protocol/api/errors.ts";
 import { Failure, messageOf } from "../failure.ts";
@@ -27,22 +28,22 @@ const ADVICE: Record<string, string> = {
   unsupported_protocol: "Use the same version of Tunnel as the edge.",
 };
 
-export async function readBody(response: IncomingMessage, maxBytes: number): Promise<string> {
+export async function readBody(stream: Readable, maxBytes: number): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
-  for await (const chunk of response as AsyncIterable<Buffer>) {
+  for await (const chunk of stream as AsyncIterable<Buffer>) {
     size += chunk.length;
-    if (size > maxBytes) throw new Error(`the answer is over ${maxBytes} bytes`);
+    if (size > maxBytes) throw new Error(`it is over ${maxBytes} bytes`);
     chunks.push(chunk);
   }
-  return Buffer.concat(chunks).toString();
+  return Buffer.concat(chunks);
 }
 
 /** Explains an answer that is no success. It may come from something in the edge's place. */
 export async function failureOfResponse(server: URL, response: IncomingMessage): Promise<Failure> {
   const status = response.statusCode ?? 0;
   try {
-    const body = ApiErrorBody.parse(JSON.parse(await readBody(response, 64 * 1024)));
+    const body = ApiErrorBody.parse(JSON.parse(String(await readBody(response, 64 * 1024))));
     return new EdgeRefusal(status, body.error);
   } catch {
     if (status === 407) {

@@ -21,7 +21,7 @@ function quantity(text: string, units: Record<string, number>): number | undefin
 const MS_PER_UNIT = { "": 1000, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 /** Milliseconds. A bare number counts seconds. */
-export function durationUpTo(max: `${number}${"h" | "d"}`): (text: string) => number {
+export function durationUpTo(max: `${number}${"m" | "h" | "d"}`): (text: string) => number {
   return (text) => {
     const ms = quantity(text, MS_PER_UNIT);
     if (ms && ms <= (quantity(max, MS_PER_UNIT) ?? 0)) return ms;

@@ -2,6 +2,10 @@ import { Command } from "commander";
 import { VERSION } from "../version.ts";
 import { auditCommand, connectionsCommand, statsCommand } from "./activity.ts";
 import { deployCommand } from "./deploy.ts";
+import { inboxCommands } from "./history/inbox.ts";
+import { inspectCommand } from "./history/inspect.ts";
+import { replayCommand } from "./history/replay.ts";
+import { requestCommands } from "./history/requests.ts";
 import { domainCommands, subdomainCommands } from "./hostnames.ts";
 import { httpCommand } from "./http.ts";
 import { serveCommand } from "./serve.ts";
@@ -29,6 +33,12 @@ const SHARED_OPTION_WORDS: Record<string, number> = {
 export function buildProgram(): Command {
   const sections: Record<string, Command[]> = {
     "Opening tunnels:": [httpCommand(), startCommand(), workerCommands()],
+    "Webhooks and history:": [
+      inspectCommand(),
+      requestCommands(),
+      replayCommand(),
+      inboxCommands(),
+    ],
     "Who and where:": [
       setupCommand(),
       loginCommand(),

@@ -1,9 +1,11 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { Region } from "../../protocol/api/status.ts";
+import { Provider } from "../../protocol/rules.ts";
 import { DEFAULT_TUNNEL_FLAGS, TunnelFlags } from "../config/tunnel-flags.ts";
 import { byteSize, durationUpTo, integerFrom, repeated } from "./arguments.ts";
 
 const perMinute = integerFrom(1, 100_000_000);
+const inboxWait = (text: string): number => (/^0(m?s)?$/.test(text) ? 0 : durationUpTo("1m")(text));
 
 /** The options behind `TunnelFlags`. The keys of tunnels.yaml are derived from them. */
 export function withTunnelOptions(command: Command): Command {
@@ -30,16 +32,9 @@ export function withTunnelOptions(command: Command): Command {
       "send a hostname or /path to another app; repeatable (env: TUNNEL_ROUTES)",
       repeated,
     )
-    .addOption(
-      new Option("--host-header <mode>", "rewrite, preserve, local, or the Host to send")
-        .argParser(hostHeader)
-        .default(DEFAULT_TUNNEL_FLAGS.hostHeader)
-        .env("TUNNEL_HOST_HEADER"),
-    )
+    .addOption(hostHeaderOption())
     .option("--no-translate", "leave redirects and cookie domains as the app sent them")
-    .addOption(
-      new Option("--ca-file <path>", "a CA to trust for https targets").env("TUNNEL_CA_FILE"),
-    )
+    .addOption(caFileOption())
     .addOption(
       new Option("--local-timeout <duration>", "how long the app may take to start its response")
         .argParser(durationUpTo("24h"))
@@ -49,6 +44,17 @@ export function withTunnelOptions(command: Command): Command {
   return withRuleOptions(command)
     .optionsGroup("Output:")
     .option("--inspect", "print headers and bodies too");
+}
+
+export function hostHeaderOption(): Option {
+  return new Option("--host-header <mode>", "rewrite, preserve, local, or the Host to send")
+    .argParser(hostHeader)
+    .default(DEFAULT_TUNNEL_FLAGS.hostHeader)
+    .env("TUNNEL_HOST_HEADER");
+}
+
+export function caFileOption(): Option {
+  return new Option("--ca-file <path>", "a CA to trust for https targets").env("TUNNEL_CA_FILE");
 }
 
 export function regionOption(): Option {
@@ -68,11 +74,39 @@ export function withRuleOptions(command: Command): Command {
     )
     .option("--rate-limit <n>", "requests a minute for the whole tunnel", perMinute)
     .option("--visitor-rate-limit <n>", "requests a minute for each visitor address", perMinute)
-    .option("--max-body-size <size>", "the largest request body, such as 10MiB", byteSize);
+    .option("--max-body-size <size>", "the largest request body, such as 10MiB", byteSize)
+    .optionsGroup("Webhooks:")
+    .option("--no-history", "keep no record of requests")
+    .option(
+      "--inbox <path>",
+      "store requests under this path until the app takes them; repeatable",
+      repeated,
+    )
+    .option(
+      "--inbox-wait <duration>",
+      "how long their senders wait for the app's answer (default: 2.5s)",
+      inboxWait,
+    )
+    .option(
+      "--inbox-attempts <n>",
+      "failed deliveries before a request is set aside (default: 8)",
+      integerFrom(1, 1000),
+    )
+    .option(
+      "--verify <provider[:/path]>",
+      `refuse forged webhooks of ${Provider.options.join(", ")}; repeatable`,
+      repeated,
+    )
+    .option(
+      "--webhook-secret <[provider=]secret>",
+      "the secret for --verify; repeatable (env: TUNNEL_WEBHOOK_SECRET)",
+      repeated,
+    )
+    .option("--no-resign", "deliver late webhooks with their original signatures");
 }
 
 export const clearRulesOption = (): Option =>
-  new Option("--clear-rules", "remove the saved password and limits that are not given again");
+  new Option("--clear-rules", "remove the saved rules that are not given again");
 
 /** The tunnel options that the user gave, by flag or variable, without the defaults. */
 export function givenFlags(command: Command): TunnelFlags {

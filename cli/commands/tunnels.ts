@@ -2,14 +2,15 @@ import { type Command, Option } from "commander";
 import { listRegions, type Region } from "../../protocol/api/status.ts";
 import * as tunnels from "../../protocol/api/tunnels.ts";
 import { collect } from "../api/api.ts";
-import { ruleChangesFrom, type RuleFlags } from "../config/tunnel-flags.ts";
+import { ruleChangesFrom } from "../config/tunnel-flags.ts";
 import type { Output } from "../ui/output.ts";
 import { printDone, printFields, printList, shortTime } from "../ui/table.ts";
 import { apiCommand } from "./api-command.ts";
 import { integerFrom } from "./arguments.ts";
-import { clearRulesOption, regionOption, withRuleOptions } from "./tunnel-options.ts";
+import { clearRulesOption, givenFlags, regionOption, withRuleOptions } from "./tunnel-options.ts";
 
-interface RecordFlags extends RuleFlags {
+interface RecordFlags {
+  clearRules?: boolean;
   description?: string;
   port?: number;
   enable?: boolean;
@@ -28,9 +29,10 @@ function withRecordOptions(command: Command): Command {
   return withRuleOptions(command);
 }
 
-function changesFrom(flags: RecordFlags): tunnels.TunnelChanges {
-  const { description, port, enable, disable } = flags;
-  return { description, port, enabled: disable ? false : enable, rules: ruleChangesFrom(flags) };
+function changesFrom(flags: RecordFlags, command: Command): tunnels.TunnelChanges {
+  const { description, port, enable, disable, clearRules } = flags;
+  const rules = ruleChangesFrom({ ...givenFlags(command), clearRules });
+  return { description, port, enabled: disable ? false : enable, rules };
 }
 
 export function tunnelRecordCommands(): Command[] {
@@ -66,9 +68,9 @@ export function tunnelRecordCommands(): Command[] {
         example: 'create staging --port 8080 --description "The staging API"',
         options: (command) => withRecordOptions(command.addOption(regionOption())),
       },
-      async ({ api, output, args: [name], flags }) => {
+      async ({ api, output, args: [name], flags, command }) => {
         const body = {
-          ...changesFrom(flags),
+          ...changesFrom(flags, command),
           subdomain: name || undefined,
           region: flags.region,
         };
@@ -102,8 +104,8 @@ export function tunnelRecordCommands(): Command[] {
             clearRulesOption(),
           ),
       },
-      async ({ api, output, args: [id], flags }) => {
-        const body = changesFrom(flags);
+      async ({ api, output, args: [id], flags, command }) => {
+        const body = changesFrom(flags, command);
         printTunnel(output, await api.call(tunnels.updateTunnel, { params: { id }, body }));
       },
     ),
@@ -166,6 +168,9 @@ function printTunnel(
     "Rate limit": tunnel.rules.requestsPerMinute,
     "Visitor rate limit": tunnel.rules.requestsPerMinutePerVisitor,
     "Max body size": tunnel.rules.maxBodyBytes,
+    History: tunnel.rules.history === false ? "off" : null,
+    Inbox: tunnel.rules.inbox?.join(", "),
+    Verify: tunnel.rules.verify?.map(({ provider, path }) => `${provider}:${path}`).join(", "),
     "Last seen": shortTime(tunnel.lastSeenAt ?? null),
   });
 }

@@ -9,6 +9,7 @@ import { parseRoute } from "../agent/routes.ts";
 import { parseTarget } from "../agent/target.ts";
 import { Failure, messageOf } from "../failure.ts";
 import { decodeTextFile } from "./text-file.ts";
+import { inboxPaths, verifyRules } from "./webhook-flags.ts";
 
 /** How much of each body `--inspect` keeps. */
 const INSPECT_BYTES = 32 * 1024;
@@ -20,6 +21,13 @@ export const RuleFlags = z
     rateLimit: z.number(),
     visitorRateLimit: z.number(),
     maxBodySize: z.number(),
+    history: z.boolean(),
+    inbox: z.array(z.string()),
+    inboxWait: z.number(),
+    inboxAttempts: z.number(),
+    verify: z.array(z.string()),
+    webhookSecret: z.array(z.string()),
+    resign: z.boolean(),
   })
   .partial();
 export type RuleFlags = z.infer<typeof RuleFlags>;
@@ -69,17 +77,19 @@ export async function specFrom(target: string, given: TunnelFlags): Promise<Tunn
   };
 }
 
-export function rulesFrom({
-  password,
-  rateLimit,
-  visitorRateLimit,
-  maxBodySize,
-}: RuleFlags): Rules {
+export function rulesFrom(flags: RuleFlags): Rules {
+  const { password, rateLimit, visitorRateLimit, maxBodySize } = flags;
   return {
     password: password === undefined ? undefined : checkedPassword(password),
     requestsPerMinute: rateLimit,
     requestsPerMinutePerVisitor: visitorRateLimit,
     maxBodyBytes: maxBodySize,
+    history: flags.history,
+    inbox: flags.inbox && inboxPaths(flags.inbox),
+    inboxWaitMs: flags.inboxWait,
+    inboxAttempts: flags.inboxAttempts,
+    verify: flags.verify && verifyRules(flags.verify, flags.webhookSecret ?? []),
+    resign: flags.resign,
   };
 }
 

@@ -7,10 +7,12 @@ import { checkedContext } from "../config/choose-edge.ts";
 import {
   checkedName,
   checkedPassword,
+  rulesFrom,
   specFrom,
   TunnelFlags,
   type TunnelSpec,
 } from "../config/tunnel-flags.ts";
+import { checkedPrefix, parseVerification } from "../config/webhook-flags.ts";
 import {
   isFlag,
   isList,
@@ -42,6 +44,8 @@ const CHECKS: Record<string, (text: string) => unknown> = {
   subdomain: checkedName,
   route: parseRoute,
   password: checkedPassword,
+  inbox: checkedPrefix,
+  verify: parseVerification,
 };
 
 /** `blame` gives the place of one of its keys, for complaints about the file as a whole. */
@@ -65,6 +69,7 @@ export async function readEntry(
   }
 
   const flags = readFlags(fields, directory);
+  blame("verify").blaming(() => rulesFrom(flags));
   const spec = await specFrom(port ?? target ?? "", flags).catch((error: unknown) => {
     throw blame(flags.caFile ? "ca_file" : "target").blamedFor(error);
   });

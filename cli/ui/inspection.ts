@@ -1,8 +1,8 @@
-import { isUtf8 } from "node:buffer";
 import type { HeaderList } from "../../protocol/heads.ts";
-import { decodeSample } from "../agent/body-sampler.ts";
+import { decompressed } from "../agent/body-sampler.ts";
 import type { BodySample, Inspection } from "../agent/events.ts";
 import { printable } from "./printable.ts";
+import { textOf } from "./text-of.ts";
 
 const MAX_SHOWN_CHARACTERS = 4096;
 /** Output gets pasted into tickets and kept in logs. */
@@ -22,13 +22,8 @@ interface ShownSide {
 }
 
 function show({ headers, body }: Side): ShownSide {
-  const bytes = decodeSample(body, headers);
   const isCut = body.start.length < body.totalBytes;
-  // A cut may fall inside a character, which is at most four bytes long.
-  const isText = (isCut ? [0, 1, 2, 3] : [0]).some((cut) =>
-    isUtf8(bytes.subarray(0, bytes.length - cut)),
-  );
-  const text = isText && !bytes.includes(0) ? bytes.toString() : null;
+  const text = textOf(decompressed(body.start, headers), isCut);
   return {
     headers: maskCredentials(headers),
     body: text?.slice(0, MAX_SHOWN_CHARACTERS) ?? null,

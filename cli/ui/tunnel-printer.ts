@@ -115,6 +115,7 @@ export class TunnelPrinter implements Watcher {
       const who = event.hasPassword ? "it and the password" : "it";
       this.#log(name, "info", `This URL is public: anyone who has ${who} can reach your app.`);
     }
+    this.#log(name, "info", webhookNotes(event));
   }
 
   #request(name: string, { inspects }: Shown, { inspection, ...request }: RequestEvent): void {
@@ -140,6 +141,16 @@ export class TunnelPrinter implements Watcher {
   }
 }
 
+function webhookNotes({ hasHistory, inbox, verifies }: OnlineEvent): string {
+  return [
+    hasHistory
+      ? "History is on (see tunnel inspect; --no-history turns it off)."
+      : "History is off.",
+    ...(inbox.length > 0 ? [`Inbox: ${inbox.join(", ")}.`] : []),
+    ...(verifies.length > 0 ? [`Verifying: ${verifies.join(", ")}.`] : []),
+  ].join(" ");
+}
+
 /** `maxPathLength` keeps the status in sight on a narrow screen. */
 export function requestLine(
   request: RequestSummary,
@@ -160,7 +171,7 @@ export function requestLine(
   return columns.join("  ");
 }
 
-function statusStyle(status: number | null): Style {
+export function statusStyle(status: number | null): Style {
   if (status === null || status >= 500) return "red";
   if (status >= 400) return "yellow";
   return status >= 300 ? "cyan" : "green";

@@ -1,3 +1,4 @@
+import { servedTunnelsKeeper } from "../config/served-tunnels.ts";
 import type { TunnelSpec } from "../config/tunnel-flags.ts";
 import type { Output } from "../ui/output.ts";
 import { Board, type Watcher } from "./board.ts";
@@ -12,7 +13,7 @@ export interface WatchFlags {
 /** Everything that follows a process's tunnels: the board, the status port and the log file. */
 export class Watchers {
   readonly board = new Board();
-  readonly #all: Watcher[] = [this.board];
+  readonly #all: Watcher[] = [this.board, servedTunnelsKeeper()];
   #status: StatusServer | undefined;
   #log: ExchangeLog | undefined;
 

@@ -1,9 +1,10 @@
 import type { VisitorErrorCode } from "../../protocol/errors.ts";
 import { contentLength, headerValue, type RequestHead } from "../../protocol/heads.ts";
-import type { HeldRules, Limits } from "../../protocol/rules.ts";
+import type { Limits } from "../../protocol/rules.ts";
 import { subscriberOf } from "./addresses.ts";
 import type { Offers } from "./password.ts";
 import { RateLimiter, type RateLimiterState } from "./rate-limiter.ts";
+import type { Requirements } from "./requirements.ts";
 
 /** For one address, so that a stranger's guessing locks nobody else out. */
 const WRONG_PASSWORDS_PER_MINUTE = 20;
@@ -11,23 +12,6 @@ const WRONG_PASSWORDS_PER_MINUTE = 20;
 export interface Denial {
   code: VisitorErrorCode;
   retryAfterSeconds?: number;
-}
-
-/** Several sets of rules as one. */
-export type Requirements = Limits & { passwordHashes: string[] };
-
-/** What holds exactly when all of `sets` do. */
-export function strictest(sets: HeldRules[]): Requirements {
-  const least = (limit: keyof Limits): number | undefined => {
-    const values = sets.flatMap((rules) => rules[limit] ?? []);
-    return values.length > 0 ? Math.min(...values) : undefined;
-  };
-  return {
-    requestsPerMinute: least("requestsPerMinute"),
-    requestsPerMinutePerVisitor: least("requestsPerMinutePerVisitor"),
-    maxBodyBytes: least("maxBodyBytes"),
-    passwordHashes: sets.flatMap((rules) => rules.passwordHash ?? []),
-  };
 }
 
 const waitFor = (ms: number): Denial => ({

@@ -1,9 +1,9 @@
-import { toHex } from "../../database/database.ts";
+import { fromBase64, toHex } from "../../protocol/bytes.ts";
 import { type HeaderList, headerValue } from "../../protocol/heads.ts";
 import type { HeldRules, Rules } from "../../protocol/rules.ts";
 import { decodeText, encodeText } from "../../protocol/text.ts";
 
-const PASSWORD_HEADER = "tunnel-password";
+export const PASSWORD_HEADER = "tunnel-password";
 
 /** Salted with the tunnel's id. It is checked on every request, and so cannot be a slow hash. */
 export async function hashPassword(tunnelId: string, password: string): Promise<string> {
@@ -47,12 +47,6 @@ export function withoutPasswords(
 }
 
 function basicPassword(authorization: string | undefined): string | undefined {
-  const encoded = /^Basic +(\S+)$/i.exec(authorization ?? "")?.[1];
-  try {
-    const pair =
-      encoded && decodeText(Uint8Array.from(atob(encoded), (byte) => byte.charCodeAt(0)));
-    return pair?.includes(":") ? pair.slice(pair.indexOf(":") + 1) : undefined;
-  } catch {
-    return undefined;
-  }
+  const pair = decodeText(fromBase64(/^Basic +(\S+)$/i.exec(authorization ?? "")?.[1] ?? ""));
+  return pair.includes(":") ? pair.slice(pair.indexOf(":") + 1) : undefined;
 }

@@ -1,7 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Connection, Stats, Traffic } from "../../protocol/api/activity.ts";
 import { type Page, type PageQuery, toTime } from "../../protocol/api/fields.ts";
-import { PROBE_MS } from "../../protocol/limits.ts";
+import { DAY_MS, PROBE_MS } from "../../protocol/limits.ts";
 import { within } from "../deadline.ts";
 import { type ObjectsEnv, tunnelObject } from "../env.ts";
 import { applySchema } from "../schema-steps.ts";
@@ -15,11 +15,13 @@ import { TrafficLog } from "./traffic-log.ts";
 const SEAT_HOLD_MS = 9000;
 /** How many tunnels are woken to check one quota. */
 const MAX_CHECKED = 50;
+const MAX_SPARE_ROWS = 5000;
 
 /** The one object that knows who is online and how much has passed, so that lists wake no tunnel. */
 export class Presence extends DurableObject<ObjectsEnv> {
   readonly #connections: ConnectionLog;
   readonly #traffic: TrafficLog;
+  readonly #rowsGranted: Stored<{ day: number; rows: number }>;
   /** Tunnels that were admitted under a quota and have not reported yet. */
   readonly #seats = new Map<string, { accountId: string; until: number }>();
 
@@ -28,6 +30,7 @@ export class Presence extends DurableObject<ObjectsEnv> {
     applySchema(state.storage, PRESENCE_SCHEMA);
     this.#connections = new ConnectionLog(state.storage.sql);
     this.#traffic = new TrafficLog(state.storage.sql);
+    this.#rowsGranted = new Stored(state.storage.kv, "rowsGranted", { day: 0, rows: 0 });
 
     // A local edge has a new value each time it starts, and no socket outlasts that.
     const run = new Stored(state.storage.kv, "localRun", "");
@@ -48,6 +51,19 @@ export class Presence extends DurableObject<ObjectsEnv> {
     const listed = this.#connections.open({ accountId }).slice(0, MAX_CHECKED);
     await Promise.allSettled(listed.map((other) => this.#check(other.tunnelId)));
     return this.#takeSeat(accountId, tunnelId, limit);
+  }
+
+  /**
+   * Lets a journal write some rows of history today, if the edge's total stays under `ceiling`. It
+   * grants some to spare, so that a journal seldom has to ask.
+   */
+  grantRows(needed: number, ceiling: number): number {
+    const day = Math.floor(Date.now() / DAY_MS);
+    const spent = this.#rowsGranted.value.day === day ? this.#rowsGranted.value.rows : 0;
+    if (spent + needed > ceiling) return 0;
+    const rows = needed + Math.min(MAX_SPARE_ROWS, Math.floor((ceiling - spent - needed) / 250));
+    this.#rowsGranted.value = { day, rows: spent + rows };
+    return rows;
   }
 
   /** The attach that was admitted has failed. */

@@ -69,6 +69,7 @@ export class AgentSession {
       now: Date.now,
       defer: soon,
       offsets: saved?.offsets,
+      lastOpened: saved && saved.shared.nextStreamId - 1,
       meter: host.meter,
       onLinkFrame: (frame) => {
         if (frame.type !== "drain") return;

@@ -57,6 +57,11 @@ export class Agents {
     return this.#awaitedUntil !== undefined || this.all.some((agent) => !agent.isDraining);
   }
 
+  /** Whether a request sent now could be answered soon. */
+  get canDeliver(): boolean {
+    return this.online.some((agent) => !agent.isDraining && !agent.isDoubtful);
+  }
+
   get lastSeenAt(): number | null {
     const times = this.all.map((agent) => agent.lastSeenAt);
     return times.length > 0 ? Math.max(...times) : this.#attendance.value.lastSeenAt;

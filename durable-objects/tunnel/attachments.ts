@@ -9,6 +9,7 @@ export interface SharedState {
   nextStreamId: number;
   rateLimits: RateLimiterState;
   reporter: ReporterState;
+  deliveryDueAt: number | null;
   alarmAt: number | null;
 }
 

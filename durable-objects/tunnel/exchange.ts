@@ -7,9 +7,10 @@ import {
 } from "../../protocol/heads.ts";
 import { REQUEST_STALL_MS } from "../../protocol/limits.ts";
 import type { Stream, StreamListener } from "../../protocol/stream.ts";
-import { refusal } from "../gate/refusal.ts";
 import { soon } from "../soon.ts";
+import type { Capture } from "./capture.ts";
 import { Download } from "./download.ts";
+import type { BodySource } from "./request-body.ts";
 import { visitorHeaders } from "./response-headers.ts";
 import { Upload } from "./upload.ts";
 
@@ -19,23 +20,36 @@ const AGENT_TIMEOUT_MARGIN_MS = 45_000;
 const UPLOAD_LINGER_MS = 2000;
 const BODYLESS_STATUSES = new Set([204, 205, 304]);
 
-export interface ExchangeOptions {
-  request: Request;
+/** A request on its way to the app, and whoever waits for the answer. */
+export interface Errand {
+  /** In the history. */
+  number: number;
   head: RequestHead;
+  body: BodySource | undefined;
+  capture: Capture | undefined;
+  maxBodyBytes: number;
+  hasLeft: () => boolean;
+  /** If the rules have changed since it was let in, sends it back to the gate and gives true. */
+  rescreen: () => boolean;
+  /** Either `refuse` is called, or `respond` and then `onFinish`. */
+  refuse: (reason: ResetReason) => void;
+  respond: (response: Response) => void;
+  onFinish: () => void;
+}
+
+export interface ExchangeOptions {
   stream: Stream;
   timeoutMs: number;
-  maxBodyBytes: number;
   uploadReadLimit: () => number;
   /** Takes the stream over as a WebSocket. Gives the visitor's end, or nothing if there is no room. */
   upgrade: () => WebSocket | undefined;
-  /** Called once. */
-  respond: (response: Response) => void;
   /** Called once, when the exchange holds nothing more. */
-  onFinish: () => void;
+  onOver: () => void;
 }
 
 /** One visitor's request and the app's response, on one stream. */
 export class Exchange implements StreamListener {
+  readonly #errand: Errand;
   readonly #options: ExchangeOptions;
   readonly #upload: Upload | undefined;
   readonly #download: Download;
@@ -47,8 +61,9 @@ export class Exchange implements StreamListener {
   #isLingering = false;
   #progressAt = Date.now();
 
-  constructor(options: ExchangeOptions) {
-    const { request, head, stream } = options;
+  constructor(errand: Errand, options: ExchangeOptions) {
+    const [{ head, body }, { stream }] = [errand, options];
+    this.#errand = errand;
     const onProgress = (): void => void (this.#progressAt = Date.now());
     this.#options = options;
     this.#download = new Download(stream, {
@@ -58,10 +73,10 @@ export class Exchange implements StreamListener {
     });
     stream.listener = this;
 
-    if (head.hasBody && request.body) {
-      this.#upload = new Upload(request.body, stream, {
+    if (head.hasBody && body) {
+      this.#upload = new Upload(body, stream, {
         length: contentLength(head.headers),
-        maxBytes: options.maxBodyBytes,
+        maxBytes: errand.maxBodyBytes,
         readLimit: options.uploadReadLimit,
         onProgress,
         onDone: () => this.#endLinger(),
@@ -72,29 +87,33 @@ export class Exchange implements StreamListener {
     }
   }
 
-  head({ status, statusText, headers }: ResponseHead): void {
+  head(answer: ResponseHead): void {
+    const { status, statusText, headers } = answer;
+    if (this.#errand.capture) this.#errand.capture.answer = answer;
     try {
-      this.#answer = { status, statusText, headers: visitorHeaders(headers, this.#options.head) };
+      this.#answer = { status, statusText, headers: visitorHeaders(headers, this.#errand.head) };
     } catch {
       return this.fail("bad_response");
     }
-    if (status === 101 && this.#options.head.kind === "websocket") return this.#upgrade();
+    if (status === 101 && this.#errand.head.kind === "websocket") return this.#upgrade();
     if (status < 200 || status > 599) return this.fail("bad_response");
 
     this.#phase = "answered";
     this.#progressAt = Date.now();
     this.#length = parseLength(this.#answer.headers.get("content-length"));
-    this.#isBodyless = BODYLESS_STATUSES.has(status) || this.#options.head.method === "HEAD";
+    this.#isBodyless = BODYLESS_STATUSES.has(status) || this.#errand.head.method === "HEAD";
     // The rest of this message may hold the whole body, which then needs no stream.
     if (!this.#isBodyless) soon(() => this.#respond());
   }
 
   data(bytes: Uint8Array): void {
+    this.#errand.capture?.response.add(bytes);
     if (this.#isBodyless) this.#options.stream.consume(bytes.length);
     else this.#download.push(bytes);
   }
 
   end(): void {
+    this.#errand.capture?.response.end();
     // An app may say yes before it has read the body, which is lost once the response is over.
     const isAccepted = (this.#answer?.status ?? 0) < 300;
     this.#isLingering = isAccepted && this.#upload?.isOver === false;
@@ -114,7 +133,7 @@ export class Exchange implements StreamListener {
   sweep(now: number): void {
     const idleMs = now - this.#progressAt;
     // Polled, because a listener on every request's signal costs the quick ones a tenth of their rate.
-    if (this.#options.request.signal.aborted) {
+    if (this.#errand.hasLeft()) {
       this.fail("cancelled");
     } else if (this.#phase === "asking") {
       if (idleMs > this.#options.timeoutMs + AGENT_TIMEOUT_MARGIN_MS) this.fail("app_timeout");
@@ -127,10 +146,11 @@ export class Exchange implements StreamListener {
 
   fail(reason: ResetReason): void {
     if (this.#phase === "finished") return;
-    const { request, respond, stream } = this.#options;
-    if (this.#phase === "responding") this.#download.abort();
-    else respond(refusal(request, reason === "cancelled" ? "bad_response" : reason));
-    stream.reset(reason);
+    const { capture, refuse } = this.#errand;
+    this.#options.stream.reset(reason);
+    if (this.#phase !== "responding") return this.#finish(() => refuse(reason));
+    if (capture) capture.error = reason;
+    this.#download.abort();
     this.#finish();
   }
 
@@ -154,7 +174,7 @@ export class Exchange implements StreamListener {
     }
     try {
       // The body is as the app encoded it. Without this, the runtime would compress it again.
-      this.#options.respond(new Response(body, { ...this.#answer, encodeBody: "manual" }));
+      this.#errand.respond(new Response(body, { ...this.#answer, encodeBody: "manual" }));
     } catch {
       return this.fail("bad_response");
     }
@@ -167,16 +187,19 @@ export class Exchange implements StreamListener {
     if (!webSocket) return this.fail("overloaded");
     this.#phase = "finished";
     const headers = this.#answer?.headers;
-    this.#options.respond(new Response(null, { status: 101, headers, webSocket }));
-    this.#options.onFinish();
+    this.#errand.respond(new Response(null, { status: 101, headers, webSocket }));
+    this.#errand.capture?.response.end();
+    this.#errand.onFinish();
+    this.#options.onOver();
   }
 
-  #finish(): void {
+  #finish(tell = this.#errand.onFinish): void {
     if (this.#phase === "finished") return;
     this.#phase = "finished";
     // Sends nothing if both directions have ended.
     this.#options.stream.reset("cancelled");
     this.#upload?.stop();
-    this.#options.onFinish();
+    tell();
+    this.#options.onOver();
   }
 }

@@ -1,7 +1,8 @@
 import { ApiError } from "../../protocol/api/errors.ts";
 import { type Dismissal, DISMISSALS } from "../../protocol/handshake.ts";
 import type { HeldRules } from "../../protocol/rules.ts";
-import { type Requirements, strictest } from "../gate/gate.ts";
+import { type Requirements, strictest } from "../gate/requirements.ts";
+import type { StorageLimits } from "../journal/entry.ts";
 import type { Attendee, Report } from "../presence/report.ts";
 import { Stored } from "../stored.ts";
 import type { AgentSession } from "./agent-session.ts";
@@ -27,6 +28,11 @@ export class HeldPolicy {
   /** The same object for as long as they do not change. */
   get requirements(): Requirements {
     return this.#requirements;
+  }
+
+  get storage(): StorageLimits {
+    if (!this.current) throw new Error("The tunnel has no policy");
+    return this.current.storage;
   }
 
   update(policy: Policy): void {

@@ -1,4 +1,5 @@
 import type { HeldRules } from "../../protocol/rules.ts";
+import type { StorageLimits } from "../journal/entry.ts";
 
 /** A token that may attach. */
 export interface Credential {
@@ -25,5 +26,6 @@ export interface Policy {
   generation: number;
   /** The tunnel's and the operator's. All are enforced, and the agent's with them. */
   rules: HeldRules[];
+  storage: StorageLimits;
   credentials: Credential[];
 }

@@ -1,96 +1,221 @@
 import type { Traffic } from "../../protocol/api/activity.ts";
+import { NO_BYTES } from "../../protocol/bytes.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
-import type { Denial, Gate, Requirements } from "../gate/gate.ts";
+import {
+  MAX_HEAD_BYTES,
+  MAX_HELD_BODY_BYTES,
+  MAX_QUEUED_REQUESTS,
+  MiB,
+} from "../../protocol/limits.ts";
+import type { VerifyRule } from "../../protocol/rules.ts";
+import type { Denial, Gate } from "../gate/gate.ts";
 import { readOffers, withoutPasswords } from "../gate/password.ts";
 import { refusal } from "../gate/refusal.ts";
+import type { Requirements } from "../gate/requirements.ts";
 import { clientAddress, destinationOf, type HostEnv } from "../hosts.ts";
+import { isReading } from "../journal/entry.ts";
 import { soon } from "../soon.ts";
-import type { Agents } from "./agents.ts";
-import type { HeldPolicy } from "./held-policy.ts";
-import { addVia, describeRequest } from "./request-head.ts";
-import type { Requests } from "./requests.ts";
+import { isUnder, verificationsFor } from "../webhooks/paths.ts";
+import { verify } from "../webhooks/signatures.ts";
+import { Arrival } from "./arrival.ts";
+import type { Capture } from "./capture.ts";
+import type { Courier, CourierOptions } from "./courier.ts";
+import { MemoryBudget } from "./memory-budget.ts";
+import { describeRequest, sizeOfHead, withVia } from "./request-head.ts";
+import type { StreamIds } from "./stream-ids.ts";
 
-export interface ReceptionOptions {
+/** For all the bodies that are being verified or stored. */
+const HELD_BYTES = MAX_HELD_BODY_BYTES + 4 * MiB;
+
+export interface ReceptionOptions extends CourierOptions {
   env: HostEnv;
-  policy: HeldPolicy;
   gate: Gate;
-  agents: Agents;
-  requests: Requests;
+  courier: Courier;
+  streamIds: StreamIds;
   traffic: Traffic;
-  settle: () => void;
 }
 
-type Respond = (response: Response) => void;
-
-/** Takes a visitor's request through the gate, and into the tunnel's queue. */
+/** Takes a visitor's request through the gate, and into the tunnel's queue or its inbox. */
 export class Reception {
   readonly #options: ReceptionOptions;
+  readonly #held = new MemoryBudget(HELD_BYTES);
+  #inspecting = 0;
 
   constructor(options: ReceptionOptions) {
     this.#options = options;
   }
 
-  receive(request: Request): Promise<Response> {
-    return new Promise((respond) => this.#screen(request, this.#counted(respond)));
+  get heldBytes(): number {
+    return this.#held.used;
   }
 
-  #screen(request: Request, respond: Respond): void {
-    const { env, policy, gate } = this.#options;
+  receive(request: Request): Response | Promise<Response> {
+    const { env, policy, agents, recorder, streamIds, traffic } = this.#options;
     const { current, requirements } = policy;
     const visit = destinationOf(request.url, env);
     if (visit.to !== "tunnel" || !current?.names.includes(visit.name))
-      return respond(refusal(request, "unknown_tunnel"));
+      return refusal(request, "unknown_tunnel");
 
     const head = describeRequest(request, visit, clientAddress(request, env));
-    const { passwordHashes } = requirements;
-    if (passwordHashes.length === 0)
-      return this.#admit({ request, head, respond }, current.id, requirements);
-
-    void readOffers(current.id, head.headers).then((offers) => {
-      const denial = gate.checkPasswords(head, offers, requirements);
-      head.headers = withoutPasswords(head.headers, offers, passwordHashes);
-      return this.#admit({ request, head, respond }, current.id, requirements, denial);
+    // With no agent there is no attachment to keep counts or the next number in.
+    const isAttended = agents.areExpected;
+    const isCaptured =
+      requirements.history && recorder.wants(head) && sizeOfHead(head) <= 2 * MAX_HEAD_BYTES;
+    const number =
+      isAttended || isCaptured || goesToInbox(head, requirements) ? streamIds.take(isAttended) : 0;
+    const capture = isCaptured ? recorder.begin(number, head, policy.storage) : undefined;
+    return new Promise((resolve) => {
+      const arrival = new Arrival({
+        request,
+        head,
+        number,
+        capture,
+        recorder,
+        traffic: isAttended ? traffic : undefined,
+        resolve,
+      });
+      this.#screen(arrival, head, current.id);
     });
   }
 
-  #admit(
-    { request, head, respond }: { request: Request; head: RequestHead; respond: Respond },
-    tunnelId: string,
-    requirements: Requirements,
-    earlierDenial?: Denial,
-  ): void {
-    const { policy, gate, requests, settle } = this.#options;
-    const denial = earlierDenial ?? gate.checkLimits(head, tunnelId, requirements);
-    if (denial) {
-      respond(refusal(request, denial.code, denial.retryAfterSeconds));
-    } else {
-      addVia(head, tunnelId);
-      requests.add({
-        request,
-        head,
-        respond,
-        maxBodyBytes: requirements.maxBodyBytes ?? Infinity,
-        // While it waits, an agent may arrive with a password that it was never asked for.
-        rescreen: () => {
-          const isStale = policy.requirements !== requirements;
-          if (isStale) soon(() => this.#screen(request, respond));
-          return isStale;
-        },
-      });
+  /** `head` is the request as it arrived. Most need nothing awaited, and are not made to. */
+  #screen(arrival: Arrival, head: RequestHead, tunnelId: string): void {
+    const { policy, gate, settle } = this.#options;
+    const { requirements } = policy;
+    const proceed = (denial: Denial | undefined): void => {
+      if (denial) arrival.refuse(denial.code, denial.retryAfterSeconds);
+      else
+        this.#forward(arrival, tunnelId, requirements, () => this.#screen(arrival, head, tunnelId));
+      settle();
+    };
+    const { passwordHashes, verify: verifications } = requirements;
+    if (passwordHashes.length + verifications.length === 0 && !goesToInbox(head, requirements)) {
+      return proceed(gate.checkLimits(head, tunnelId, requirements));
     }
-    settle();
+    if (this.#inspecting >= MAX_QUEUED_REQUESTS) return proceed({ code: "overloaded" });
+
+    this.#inspecting++;
+    void this.#inspect(arrival, head, tunnelId, requirements)
+      .catch((error: unknown): Denial => {
+        console.error(error);
+        return { code: "edge_unavailable" };
+      })
+      .then((outcome) => {
+        this.#inspecting--;
+        return outcome === "answered" ? settle() : proceed(outcome);
+      });
   }
 
-  #counted(respond: Respond): Respond {
-    const { agents, traffic } = this.#options;
-    // With no agent there is no attachment to keep counts in, and scanners must cost no writes.
-    if (!agents.areExpected) return respond;
-    const startedAt = Date.now();
-    return (response) => {
-      traffic.requests++;
-      traffic.waitMs += Date.now() - startedAt;
-      if (response.status >= 500) traffic.errors++;
-      respond(response);
-    };
+  /** In this order, so that nothing is read, or stored, for a visitor who would be turned away. */
+  async #inspect(
+    arrival: Arrival,
+    head: RequestHead,
+    tunnelId: string,
+    requirements: Requirements,
+  ): Promise<Denial | "answered" | undefined> {
+    const { gate } = this.#options;
+    if (requirements.passwordHashes.length > 0) {
+      const offers = await readOffers(tunnelId, head.headers);
+      const denial = gate.checkPasswords(head, offers, requirements);
+      // A wrong guess may be a slip of the right password, and is not stored either.
+      const secrets = denial ? [...offers.values()] : requirements.passwordHashes;
+      arrival.head = { ...head, headers: withoutPasswords(head.headers, offers, secrets) };
+      if (arrival.capture) arrival.capture.head = arrival.head;
+      if (denial) return denial;
+    }
+    const denial = gate.checkLimits(head, tunnelId, requirements);
+    const [verifications, isForInbox] = [
+      verificationsFor(requirements.verify, head.path),
+      goesToInbox(head, requirements),
+    ];
+    if (denial || (verifications.length === 0 && !isForInbox)) return denial;
+
+    const body =
+      (await arrival.body?.hold(
+        this.#held,
+        Math.min(MAX_HELD_BODY_BYTES, requirements.maxBodyBytes ?? Infinity),
+      )) ?? NO_BYTES;
+    if (typeof body === "string") return { code: body };
+    const verdict = await judge(verifications, head, body, arrival.arrivedAt);
+    if (arrival.capture) arrival.capture.verdict = verdict;
+    if (verdict?.signature === "failed") return { code: "bad_signature" };
+    return isForInbox ? this.#post(arrival, tunnelId, body, verdict, requirements) : undefined;
   }
+
+  async #post(
+    arrival: Arrival,
+    tunnelId: string,
+    body: Uint8Array,
+    verdict: Capture["verdict"],
+    { inboxWaitMs }: Requirements,
+  ): Promise<Denial | "answered"> {
+    const { policy, recorder, courier } = this.#options;
+    if (sizeOfHead(arrival.head) > MAX_HEAD_BYTES / 2) return { code: "head_too_large" };
+    const stored = recorder.begin(arrival.number, arrival.head, policy.storage);
+    stored.verdict = verdict;
+    const outcome = await courier.post(
+      tunnelId,
+      stored.entry(body),
+      arrival.arrivedAt + inboxWaitMs,
+    );
+    if (outcome === "full") return { code: "inbox_full" };
+
+    // The inbox's own entry is the record of it.
+    if (arrival.capture) recorder.release(arrival.capture);
+    arrival.capture = undefined;
+    const init = { status: 202, headers: { "tunnel-queued": String(arrival.number) } };
+    arrival.respond(
+      outcome === "queued" ? Response.json({ queued: arrival.number }, init) : outcome,
+    );
+    arrival.finish();
+    return "answered";
+  }
+
+  #forward(
+    arrival: Arrival,
+    tunnelId: string,
+    requirements: Requirements,
+    screenAgain: () => void,
+  ): void {
+    const { policy, requests } = this.#options;
+    requests.add({
+      number: arrival.number,
+      head: withVia(arrival.head, tunnelId),
+      body: arrival.body,
+      capture: arrival.capture,
+      maxBodyBytes: requirements.maxBodyBytes ?? Infinity,
+      hasLeft: () => arrival.request.signal.aborted,
+      // While it waits, an agent may arrive with a password that it was never asked for.
+      rescreen: () => {
+        const isStale = policy.requirements !== requirements;
+        if (isStale) soon(screenAgain);
+        return isStale;
+      },
+      respond: (response) => arrival.respond(response),
+      refuse: (code) => arrival.refuse(code),
+      onFinish: () => arrival.finish(),
+    });
+  }
+}
+
+function goesToInbox({ method, path }: RequestHead, { inbox }: Requirements): boolean {
+  return !isReading(method) && inbox.some((prefix) => isUnder(prefix, path));
+}
+
+/** Nothing when no rule covers the request. Of each set of rules, one must pass. */
+async function judge(
+  sets: VerifyRule[][],
+  head: RequestHead,
+  body: Uint8Array,
+  arrivedAt: number,
+): Promise<Capture["verdict"]> {
+  let verdict: Capture["verdict"];
+  for (const rules of sets) {
+    const passes = await Promise.all(rules.map((rule) => verify(rule, { head, body }, arrivedAt)));
+    const rule = rules[Math.max(0, passes.indexOf(true))];
+    if (!rule) continue;
+    verdict = { signature: passes.includes(true) ? "verified" : "failed", provider: rule.provider };
+    if (verdict.signature === "failed") break;
+  }
+  return verdict;
 }

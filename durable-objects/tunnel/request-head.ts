@@ -4,8 +4,12 @@ import {
   type HeaderList,
   headerValue,
   type RequestHead,
+  withHeaders,
 } from "../../protocol/heads.ts";
 import type { Visit } from "../hosts.ts";
+
+/** The same for each attempt at one delivery. A visitor cannot supply it. */
+export const DELIVERY_HEADER = "tunnel-delivery-id";
 
 /** Cookies of the edge's own pages, which share their host with tunnels in path mode. */
 const EDGE_COOKIE = /^\s*__Host-tunnel/i;
@@ -14,7 +18,9 @@ export function describeRequest(request: Request, visit: Visit, address: string)
   const { name, origin, prefix, path } = visit;
   const { method } = request;
   const received: HeaderList = [...request.headers];
-  let headers = endToEnd(received).filter(([header]) => header !== "host");
+  let headers = endToEnd(received).filter(
+    ([header]) => header !== "host" && header !== DELIVERY_HEADER,
+  );
   headers = withOriginalEncodings(headers, request.cf?.clientAcceptEncoding);
   if (prefix) headers = headers.flatMap(withoutEdgeCookies);
 
@@ -35,10 +41,22 @@ export function describeRequest(request: Request, visit: Visit, address: string)
 }
 
 /** A gateway names itself in `Via` (RFC 9110, 7.6.3), which is also how loops are found. */
-export function addVia(head: RequestHead, tunnelId: string): void {
-  const via = head.headers.find(([name]) => name === "via");
-  if (via) via[1] += `, 1.1 ${tunnelId}`;
-  else head.headers.push(["via", `1.1 ${tunnelId}`]);
+export function withVia(head: RequestHead, tunnelId: string): RequestHead {
+  const earlier = headerValue(head.headers, "via");
+  const via = `${earlier ? `${earlier}, ` : ""}1.1 ${tunnelId}`;
+  return {
+    ...head,
+    headers: earlier ? withHeaders(head.headers, [["via", via]]) : [...head.headers, ["via", via]],
+  };
+}
+
+export function sizeOfHead(head: { path?: string; headers: HeaderList } | undefined): number {
+  return (
+    head?.headers.reduce(
+      (sum, [name, value]) => sum + name.length + value.length,
+      head.path?.length ?? 0,
+    ) ?? 0
+  );
 }
 
 /** Cloudflare overwrites `Accept-Encoding`, and keeps the visitor's own in `cf`. */

@@ -1,6 +1,6 @@
 import { TunnelCredit } from "../../protocol/credit.ts";
 import type { VisitorErrorCode } from "../../protocol/errors.ts";
-import { headerValue, type RequestHead } from "../../protocol/heads.ts";
+import { headerValue } from "../../protocol/heads.ts";
 import {
   KiB,
   MAX_HEAD_BYTES,
@@ -12,10 +12,10 @@ import {
 } from "../../protocol/limits.ts";
 import { WEBSOCKET_WINDOW_BYTES } from "../../protocol/message-assembly.ts";
 import type { Stream } from "../../protocol/stream.ts";
-import { refusal } from "../gate/refusal.ts";
 import type { AgentSession } from "./agent-session.ts";
 import type { Agents } from "./agents.ts";
-import { Exchange } from "./exchange.ts";
+import { type Errand, Exchange } from "./exchange.ts";
+import { sizeOfHead } from "./request-head.ts";
 import { acceptSocket } from "./sockets.ts";
 import type { StreamIds } from "./stream-ids.ts";
 import type { VisitorSockets } from "./visitor-sockets.ts";
@@ -24,15 +24,6 @@ import type { VisitorSockets } from "./visitor-sockets.ts";
 const UPLOAD_BUFFER_BYTES = 4 * MiB;
 const MIN_READ_BYTES = 16 * KiB;
 const MAX_READ_BYTES = 256 * KiB;
-
-export interface VisitorRequest {
-  request: Request;
-  head: RequestHead;
-  maxBodyBytes: number;
-  respond: (response: Response) => void;
-  /** If the rules have changed since it was let in, sends it back to the gate and gives true. */
-  rescreen: () => boolean;
-}
 
 export interface RequestsOptions {
   state: DurableObjectState;
@@ -49,7 +40,7 @@ export class Requests {
   readonly #credit = new TunnelCredit();
   readonly #exchanges = new Set<Exchange>();
   /** In order of arrival. */
-  readonly #queue = new Map<VisitorRequest, { arrivedAt: number; bytes: number }>();
+  readonly #queue = new Map<Errand, { arrivedAt: number; bytes: number }>();
   #queuedBytes = 0;
 
   constructor(options: RequestsOptions) {
@@ -70,69 +61,76 @@ export class Requests {
   }
 
   /** Queues a request. `dispatch` sends it on. */
-  add(visitor: VisitorRequest): void {
-    const isRefused = visitor.head.kind === "websocket" && this.#options.sockets.isFull;
-    const bytes = sizeOf(visitor.head);
-    if (bytes > MAX_HEAD_BYTES) return this.#refuse(visitor, "head_too_large");
+  add(errand: Errand): void {
+    const isRefused = errand.head.kind === "websocket" && this.#options.sockets.isFull;
+    const bytes = sizeOfHead(errand.head);
+    if (bytes > MAX_HEAD_BYTES) return this.#refuse(errand, "head_too_large");
     if (
       isRefused ||
       this.#queue.size >= MAX_QUEUED_REQUESTS ||
       this.#queuedBytes + bytes > MAX_QUEUED_BYTES
     ) {
-      return this.#refuse(visitor, "overloaded");
+      return this.#refuse(errand, "overloaded");
     }
-    this.#queue.set(visitor, { arrivedAt: Date.now(), bytes });
+    this.#queue.set(errand, { arrivedAt: Date.now(), bytes });
     this.#queuedBytes += bytes;
   }
 
   /** Starts as many waiting requests as there is room for. */
   dispatch(): void {
     const { agents } = this.#options;
-    for (const visitor of this.#queue.keys()) {
+    for (const errand of this.#queue.keys()) {
       if (!agents.areExpected) {
-        this.#refuse(visitor, "offline");
+        this.#refuse(errand, "offline");
         continue;
       }
       const agent = this.#exchanges.size < MAX_REQUESTS ? agents.pick() : undefined;
       if (!agent) return;
-      this.#dequeue(visitor);
-      if (!visitor.rescreen()) this.#start(visitor, agent);
+      this.#dequeue(errand);
+      if (!errand.rescreen()) this.#start(errand, agent);
     }
   }
 
   sweep(now: number): void {
     for (const exchange of this.#exchanges) exchange.sweep(now);
-    for (const [visitor, { arrivedAt }] of this.#queue) {
-      if (visitor.request.signal.aborted || now - arrivedAt > MAX_QUEUE_WAIT_MS) {
-        this.#refuse(visitor, "overloaded");
+    for (const [errand, { arrivedAt }] of this.#queue) {
+      if (errand.hasLeft() || now - arrivedAt > MAX_QUEUE_WAIT_MS) {
+        this.#refuse(errand, "overloaded");
       }
     }
   }
 
-  #dequeue(visitor: VisitorRequest): void {
-    this.#queuedBytes -= this.#queue.get(visitor)?.bytes ?? 0;
-    this.#queue.delete(visitor);
+  #dequeue(errand: Errand): void {
+    this.#queuedBytes -= this.#queue.get(errand)?.bytes ?? 0;
+    this.#queue.delete(errand);
   }
 
-  #refuse(visitor: VisitorRequest, code: VisitorErrorCode): void {
-    this.#dequeue(visitor);
-    visitor.respond(refusal(visitor.request, code));
+  #refuse(errand: Errand, code: VisitorErrorCode): void {
+    this.#dequeue(errand);
+    errand.refuse(code);
   }
 
-  #start(visitor: VisitorRequest, agent: AgentSession): void {
-    const stream = agent.session.open(this.#options.streamIds.take(), visitor.head);
-    if (!stream) return this.#refuse(visitor, "head_too_large");
+  #start(errand: Errand, agent: AgentSession): void {
+    const { number, head } = errand;
+    // Stream ids must rise, so a request that others have overtaken needs a new one.
+    const stream =
+      number > agent.session.lastOpened
+        ? agent.session.open(number, head)
+        : agent.session.open(this.#options.streamIds.take(true), {
+            ...head,
+            number: number || undefined,
+          });
+    if (!stream) return this.#refuse(errand, "head_too_large");
     // Credit cannot be taken back, and an event stream would sit on it for hours.
-    const isEventStream = headerValue(visitor.head.headers, "accept") === "text/event-stream";
-    if (visitor.head.kind === "http") stream.borrowCredit(this.#credit, !isEventStream);
+    const isEventStream = headerValue(errand.head.headers, "accept") === "text/event-stream";
+    if (errand.head.kind === "http") stream.borrowCredit(this.#credit, !isEventStream);
 
-    const exchange = new Exchange({
-      ...visitor,
+    const exchange = new Exchange(errand, {
       stream,
       timeoutMs: agent.hello.timeoutMs,
       uploadReadLimit: this.#uploadReadLimit,
       upgrade: () => this.#upgrade(stream, agent),
-      onFinish: () => {
+      onOver: () => {
         this.#exchanges.delete(exchange);
         agent.requests--;
         this.#options.onFinish();
@@ -155,8 +153,4 @@ export class Requests {
     const share = Math.floor(UPLOAD_BUFFER_BYTES / Math.max(1, this.#exchanges.size));
     return Math.max(MIN_READ_BYTES, Math.min(MAX_READ_BYTES, share));
   };
-}
-
-function sizeOf({ path, headers }: RequestHead): number {
-  return headers.reduce((sum, [name, value]) => sum + name.length + value.length, path.length);
 }

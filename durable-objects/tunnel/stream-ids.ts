@@ -19,14 +19,15 @@ export class StreamIds {
     return this.#next;
   }
 
-  take(): number {
-    this.reserve();
+  /** With no agent there is no attachment to keep the place in, so a block would be wasted. */
+  take(isAttended: boolean): number {
+    this.reserve(isAttended ? BLOCK_SIZE : 1);
     return this.#next++;
   }
 
   /** Called when an agent attaches, so that its first visitor does not wait for the write. */
-  reserve(): void {
-    if (this.#next >= this.#reservedUpTo.value) this.#reservedUpTo.value = this.#next + BLOCK_SIZE;
+  reserve(count = BLOCK_SIZE): void {
+    if (this.#next >= this.#reservedUpTo.value) this.#reservedUpTo.value = this.#next + count;
   }
 
   /** Gives back the rest of the block, so that the next agent's numbers follow on. */

@@ -1,20 +1,24 @@
 import { DurableObject } from "cloudflare:workers";
-import { ApiError } from "../../protocol/api/errors.ts";
+import { ApiError, type ApiErrorCode } from "../../protocol/api/errors.ts";
 import { toTimeOrNull } from "../../protocol/api/fields.ts";
 import type { TunnelStatus } from "../../protocol/api/tunnels.ts";
 import { ABNORMAL, TUNNEL_OFFLINE } from "../../protocol/closing.ts";
 import { CLOSE, HEARTBEAT, SUBPROTOCOL } from "../../protocol/handshake.ts";
 import { within } from "../deadline.ts";
-import { type ObjectsEnv, presenceObject } from "../env.ts";
+import { journalObject, type ObjectsEnv, presenceObject } from "../env.ts";
 import { Gate } from "../gate/gate.ts";
+import type { Journal } from "../journal/journal.ts";
 import { soon } from "../soon.ts";
 import { Agents } from "./agents.ts";
 import { Alarm } from "./alarm.ts";
 import { readSockets } from "./attachments.ts";
 import { type AttachCall, readAttachCall } from "./calls.ts";
+import { Courier } from "./courier.ts";
 import { HeldPolicy } from "./held-policy.ts";
 import type { Policy } from "./policy.ts";
 import { Reception } from "./reception.ts";
+import { Recorder } from "./recorder.ts";
+import { type Replayed, Replayer, type ReplayOrder } from "./replayer.ts";
 import { Reporter } from "./reporter.ts";
 import { Requests } from "./requests.ts";
 import { retire } from "./sockets.ts";
@@ -41,6 +45,9 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
   readonly #agents: Agents;
   readonly #sockets = new VisitorSockets();
   readonly #requests: Requests;
+  readonly #recorder: Recorder;
+  readonly #courier: Courier;
+  readonly #replayer: Replayer;
   readonly #reception: Reception;
   #sweeper: ReturnType<typeof setInterval> | undefined;
   #settleIsDue = false;
@@ -86,14 +93,29 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       streamIds: this.#streamIds,
       onFinish: () => this.#settleSoon(),
     });
-    this.#reception = new Reception({
-      env,
+    const journal = (tunnelId: string): DurableObjectStub<Journal> => journalObject(env, tunnelId);
+    this.#recorder = new Recorder({
+      send: (entries, limits) => journal(this.#policy.current?.id ?? "").record(entries, limits),
+      limits: () => (this.#policy.current?.names.length ? this.#policy.storage : undefined),
+    });
+    const parts = {
+      kv: state.storage.kv,
+      journal,
       policy: this.#policy,
-      gate: this.#gate,
       agents: this.#agents,
       requests: this.#requests,
-      traffic: this.#reporter.traffic,
+      recorder: this.#recorder,
+      streamIds: this.#streamIds,
       settle: () => this.#settle(),
+    };
+    this.#courier = new Courier(parts, shared?.deliveryDueAt ?? null);
+    this.#replayer = new Replayer(parts);
+    this.#reception = new Reception({
+      ...parts,
+      env,
+      gate: this.#gate,
+      courier: this.#courier,
+      traffic: this.#reporter.traffic,
     });
 
     for (const { socket, session, stream } of visitors) {
@@ -107,7 +129,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     );
   }
 
-  override fetch(request: Request): Promise<Response> {
+  override fetch(request: Request): Response | Promise<Response> {
     const call = readAttachCall(request);
     return call ? this.#attach(call) : this.#reception.receive(request);
   }
@@ -131,10 +153,11 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     this.webSocketClose(socket, ABNORMAL, "");
   }
 
-  /** Rings when a token expires, and when counters are due. */
+  /** Rings when a token expires, and when counters or a delivery are due. */
   override async alarm(): Promise<void> {
     this.#alarm.rang();
     this.#enforcePolicy();
+    if ((this.#courier.dueAt ?? Infinity) <= Date.now()) this.#courier.wake();
     if ((this.#reporter.dueAt ?? Infinity) <= Date.now()) await this.#reporter.report();
     this.#settle();
   }
@@ -152,9 +175,26 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     const reported = this.#reportNow();
     this.#policy.revokeAll();
     this.#settle();
-    await reported;
+    await Promise.all([reported, this.#recorder.settled()]);
+    if (this.#policy.current) await journalObject(this.env, this.#policy.current.id).destroy();
     this.#policy.forget();
     await this.ctx.storage.deleteAll();
+  }
+
+  /** A refusal is a result, because an error loses its class on the way to the Worker. */
+  async replay(order: ReplayOrder): Promise<Replayed | { refusal: ApiErrorCode; message: string }> {
+    try {
+      return await this.#replayer.replay(order);
+    } catch (error) {
+      if (error instanceof ApiError) return { refusal: error.code, message: error.message };
+      throw error;
+    } finally {
+      this.#settle();
+    }
+  }
+
+  deliverInbox(): void {
+    this.#courier.wake();
   }
 
   /** For Presence, before it refuses someone on this tunnel's account. */
@@ -173,7 +213,11 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       requests: this.#requests.inFlight,
       queued: this.#requests.queued,
       webSockets: this.#sockets.size,
-      reservedBytes: this.#requests.creditLentBytes + this.#sockets.backlogBytes,
+      reservedBytes:
+        this.#requests.creditLentBytes +
+        this.#sockets.backlogBytes +
+        this.#recorder.heldBytes +
+        this.#reception.heldBytes,
       isBusy: this.#sweeper !== undefined,
     };
   }
@@ -183,6 +227,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       const webSocket = await this.#agents.attach(call, () => this.#policy.checkAttach(call));
       this.#streamIds.reserve();
       this.#enforcePolicy();
+      this.#courier.wake();
       this.#settle();
       const reported = this.#reportNow();
       if (call.hello.received === undefined) await reported;
@@ -218,7 +263,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     this.#agents.review(now);
     this.#requests.dispatch();
     this.#reporter.scheduleTraffic(now);
-    this.#alarm.ringBy(this.#reporter.dueAt ?? Infinity);
+    this.#alarm.ringBy(Math.min(this.#reporter.dueAt ?? Infinity, this.#courier.dueAt ?? Infinity));
 
     const hasRequests = this.#requests.inFlight + this.#requests.queued > 0;
     if (hasRequests || !this.#agents.canHibernate || !this.#sockets.canHibernate) {
@@ -231,6 +276,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       nextStreamId: this.#streamIds.next,
       rateLimits: this.#gate.save(),
       reporter: this.#reporter.state,
+      deliveryDueAt: this.#courier.dueAt,
       alarmAt: this.#alarm.at,
     });
     this.#sockets.save();

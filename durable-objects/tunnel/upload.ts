@@ -1,6 +1,7 @@
 import type { ResetReason } from "../../protocol/errors.ts";
 import { KiB } from "../../protocol/limits.ts";
 import type { Stream } from "../../protocol/stream.ts";
+import type { BodySource } from "./request-body.ts";
 
 const FIRST_READ_BYTES = 16 * KiB;
 
@@ -16,15 +17,14 @@ export interface UploadOptions {
 
 /** Carries a visitor's request body into a stream, no faster than the stream sends it. */
 export class Upload {
-  readonly #reader: ReadableStreamBYOBReader;
+  readonly #body: BodySource;
   readonly #stream: Stream;
   readonly #options: UploadOptions;
   #onDrain: (() => void) | undefined;
   #isOver = false;
 
-  constructor(body: ReadableStream, stream: Stream, options: UploadOptions) {
-    // The default reader yields 4 KiB at a time, which halves the speed.
-    this.#reader = body.getReader({ mode: "byob" });
+  constructor(body: BodySource, stream: Stream, options: UploadOptions) {
+    this.#body = body;
     this.#stream = stream;
     this.#options = options;
     this.#pump().catch(() => {
@@ -44,7 +44,6 @@ export class Upload {
     if (this.#isOver) return;
     this.#isOver = true;
     this.#onDrain?.();
-    this.#reader.cancel().catch(() => {});
   }
 
   async #pump(): Promise<void> {
@@ -52,10 +51,9 @@ export class Upload {
     let wanted = FIRST_READ_BYTES;
     let total = 0;
     for (;;) {
-      const size = Math.min(wanted, readLimit(), length - total);
-      const { done, value } = await this.#reader.read(new Uint8Array(size));
+      const value = await this.#body.read(Math.min(wanted, readLimit()));
       if (this.#isOver) return;
-      if (done) break;
+      if (!value) break;
       total += value.length;
       if (total > maxBytes) return this.#options.onFailure("too_large");
       this.#stream.write(value);

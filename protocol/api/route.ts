@@ -23,6 +23,8 @@ export interface Route<
   action?: string;
   query?: Query;
   body?: Body;
+  /** 64 KiB unless stated. */
+  maxBodyBytes?: number;
   result: Result;
   /** Of a success; 200 unless stated. */
   status?: 101 | 201;

@@ -5,6 +5,8 @@ export const SCOPES = {
   attach: "open tunnels and serve them",
   read: "list tunnels, names, teams, connections, statistics and the audit log",
   write: "create, change, close and delete tunnels and names",
+  history: "read and replay captured requests, and manage the inbox",
+  sign: "have an edited replay signed with the webhook's secret",
   teams: "create and delete teams, and change their members",
   tokens: "list, create, rotate and revoke tokens and enrolment codes",
   admin: "manage users, invitations, plans and settings, and anyone's tunnels and teams",

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { KiB, MAX_HELD_BODY_BYTES, MiB } from "../limits.ts";
 import { Limits } from "../rules.ts";
 import { pageOf } from "./fields.ts";
 import { BUILT_IN_PLANS, Plan, PlanName } from "./plans.ts";
@@ -22,6 +23,36 @@ export const Settings = z.strictObject({
       tunnelsPerAddress: count.default(5),
       tunnelsPerAddressPerHour: count.default(3),
       requestsPerMinute: count.default(600),
+    })
+    .prefault({}),
+  /** The caps on requests and bytes hold twice: for reads and refusals, and for everything else. */
+  history: z
+    .strictObject({
+      days: days.default(30),
+      requestBodyBytes: z.int().min(0).max(MAX_HELD_BODY_BYTES).default(MAX_HELD_BODY_BYTES),
+      responseBodyBytes: z
+        .int()
+        .min(0)
+        .max(4 * MiB)
+        .default(256 * KiB),
+      requests: count.default(10_000),
+      bytes: z
+        .int()
+        .min(MiB)
+        .max(4096 * MiB)
+        .default(128 * MiB),
+      /** For the whole edge. It is half of what the Free plan allows. */
+      rowsPerDay: z.int().min(0).max(1e12).default(50_000),
+    })
+    .prefault({}),
+  inbox: z
+    .strictObject({
+      requests: count.max(100_000).default(10_000),
+      bytes: z
+        .int()
+        .min(MiB)
+        .max(2048 * MiB)
+        .default(256 * MiB),
     })
     .prefault({}),
   retention: z

@@ -46,7 +46,7 @@ export const TunnelStatus = z.object({
   requests: z.int(),
   queued: z.int(),
   webSockets: z.int(),
-  /** An upper bound on the responses and WebSocket messages that the object holds. */
+  /** An upper bound on the bodies and WebSocket messages that the object holds. */
   reservedBytes: z.int(),
   /** False when nothing keeps the object from hibernating. */
   isBusy: z.boolean(),

@@ -2,6 +2,8 @@ import { describe, expect, test } from "vitest";
 import { ADMIN_TOKEN } from "../harness/edge.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
 import { addUser, bearerOf } from "../harness/users.ts";
+import { visit } from "../harness/visitor.ts";
+import { eventually } from "../harness/wait.ts";
 
 const edge = await edgeForFile();
 const admin = bearerOf(edge, ADMIN_TOKEN);
@@ -26,6 +28,10 @@ async function makeWorld() {
   for (const user of [member, spare]) await make(`/api/teams/${slug}/members`, { user: user.name });
   await admin.api("POST", `/api/teams/${slug}/members`, { user: "admin" });
   const tunnel = await make("/api/tunnels", { subdomain: name });
+  await visit(tunnel.url);
+  await eventually(async () =>
+    expect((await owner.api("GET", `/api/tunnels/${tunnel.id}/requests/1`)).status).toBe(200),
+  );
   const bound = await make("/api/tokens", { label: "bound", tunnel: name });
   const ids = {
     tunnels: tunnel.id,
@@ -47,6 +53,7 @@ async function makeWorld() {
     path
       .replace("{id}", ids[path.split("/")[2]])
       .replace("{slug}", slug)
+      .replace("{requestId}", "1")
       .replace("{name}", name)
       .replace("{user}", spare.name);
   return { n, slug, name, context, spare, stranger, tokens, fill };
@@ -73,6 +80,19 @@ const TABLE: Record<string, [statuses: string, body?: (world: World, role: strin
   "PATCH /api/tunnels/{id}": ["401 404 403 403 200", () => ({ description: "changed" })],
   "POST /api/tunnels/{id}/close": ["401 404 403 403 200"],
   "DELETE /api/tunnels/{id}": ["401 404 403 403 200"],
+  "GET /api/tunnels/{id}/requests": ["401 404 200 403 200"],
+  "GET /api/tunnels/{id}/requests/live": ["401 404 426 403 426"],
+  "GET /api/tunnels/{id}/requests/{requestId}": ["401 404 200 403 200"],
+  "GET /api/tunnels/{id}/requests/{requestId}/body": ["401 404 200 403 200"],
+  "PUT /api/tunnels/{id}/requests/{requestId}/response": [
+    "401 404 404 403 404",
+    () => ({ status: 200 }),
+  ],
+  "DELETE /api/tunnels/{id}/requests": ["401 404 403 403 200"],
+  "POST /api/tunnels/{id}/replay/{requestId}": ["401 404 200 403 200", () => ({ direct: true })],
+  "GET /api/tunnels/{id}/inbox": ["401 404 200 403 200"],
+  "POST /api/tunnels/{id}/inbox/retry": ["401 404 200 403 200", () => ({ all: true })],
+  "POST /api/tunnels/{id}/inbox/drop": ["401 404 403 403 200", () => ({ all: true })],
   "GET /api/workers": ["401 400 200 403 200"],
   "POST /api/workers": ["401 400 201 403 201", (_world, role) => ({ name: role })],
   "GET /api/workers/{id}": ["401 404 200 403 200"],
@@ -173,9 +193,16 @@ describe("every route in the OpenAPI document", () => {
         });
       expect([route, (await call(ADMIN_TOKEN, "team:elsewhere")).status]).toEqual([route, 403]);
       if (!scope) continue;
-      const scopes = ["attach", "read", "write", "teams", "tokens", "admin"].filter(
-        (other) => other !== scope,
-      );
+      const scopes = [
+        "attach",
+        "read",
+        "write",
+        "teams",
+        "tokens",
+        "history",
+        "sign",
+        "admin",
+      ].filter((other) => other !== scope);
       const { token } = (await admin.api("POST", "/api/tokens", { label: "lacking", scopes })).json;
       expect([route, (await call(token, "personal")).status]).toEqual([route, 403]);
     }
@@ -203,7 +230,7 @@ describe("every route in the OpenAPI document", () => {
       const valid = TABLE[route]?.[1]?.(world, "nonsense");
       const fields = Object.keys(requestBody?.content["application/json"].schema.properties ?? {});
       const check = async (field, target, body?: unknown) => {
-        const { status, text } = await edge.api(method, target, body);
+        const { status, text } = await admin.api(method, target, body, world.context);
         expect([route, field, status < 500, status !== 400 || text.includes(field)]).toEqual([
           route,
           field,

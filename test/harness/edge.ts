@@ -38,6 +38,10 @@ export class TestEdge implements AsyncDisposable {
     return `http://localhost:${this.#port}`;
   }
 
+  get dataDirectory(): string {
+    return this.#data.path;
+  }
+
   get local(): LocalEdge {
     if (!this.#local) throw new Error("The edge is stopped");
     return this.#local;
@@ -97,9 +101,9 @@ export class TestEdge implements AsyncDisposable {
   }
 
   /** Wipes the object's memory. `hibernate` keeps its sockets; `close` drops them, as a reset does. */
-  evict(tunnelId: string, webSockets: "hibernate" | "close"): Promise<void> {
+  evict(tunnelId: string, webSockets: "hibernate" | "close", className = "Tunnel"): Promise<void> {
     const { miniflare: running, workerName } = this.local;
-    return running.unsafeEvictDurableObject(workerName, "Tunnel", { name: tunnelId, webSockets });
+    return running.unsafeEvictDurableObject(workerName, className, { name: tunnelId, webSockets });
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

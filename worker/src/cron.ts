@@ -11,14 +11,13 @@ import {
   recordUses,
 } from "../../database/tunnels.ts";
 import { presenceObject, tunnelObject } from "../../durable-objects/env.ts";
-import { NAME_HOLD_MS } from "../../protocol/limits.ts";
+import { DAY_MS, NAME_HOLD_MS } from "../../protocol/limits.ts";
 import { flushAnonymousRefusals } from "./audit.ts";
 import { adminTokenHash } from "./auth/secrets.ts";
 import { readyDatabase } from "./database.ts";
 import type { Env } from "./env.ts";
 import { MAX_PUSHES, pushPolicies } from "./tunnels/policy-push.ts";
 
-const DAY_MS = 86_400_000;
 /** Each is woken to be asked. The rest wait for the next run. */
 const MAX_UNUSED_CHECKED = 200;
 

@@ -5,6 +5,7 @@ import { runCron } from "./cron.ts";
 import { type Env } from "./env.ts";
 import { serveVisitor } from "./visitors.ts";
 
+export { Journal } from "../../durable-objects/journal/journal.ts";
 export { Presence } from "../../durable-objects/presence/presence.ts";
 export { Tunnel } from "../../durable-objects/tunnel/tunnel.ts";
 

@@ -1,4 +1,4 @@
-import { Hono } from "hono";
+import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { getOpenApi } from "../../../protocol/api/status.ts";
@@ -10,6 +10,7 @@ import { agentEndpoints } from "./agents.ts";
 import { codeEndpoints } from "./codes.ts";
 import { domainEndpoints } from "./domains.ts";
 import { always, type Endpoint } from "./endpoint.ts";
+import { historyEndpoints } from "./history.ts";
 import { describeApi } from "./openapi.ts";
 import { settingsEndpoints } from "./settings.ts";
 import { findProblem, statusEndpoints } from "./status.ts";
@@ -29,6 +30,7 @@ const ENDPOINTS: Endpoint[] = [
   ...accountEndpoints,
   ...agentEndpoints,
   ...tunnelEndpoints,
+  ...historyEndpoints,
   ...workerEndpoints,
   ...subdomainEndpoints,
   ...domainEndpoints,
@@ -42,14 +44,6 @@ const ENDPOINTS: Endpoint[] = [
 
 /** Everything on the control host. */
 export const control = new Hono<{ Bindings: Env }>()
-  .use(
-    bodyLimit({
-      maxSize: MAX_BODY_BYTES,
-      onError: () => {
-        throw new ApiError("too_large", `body: must be at most ${MAX_BODY_BYTES} bytes`);
-      },
-    }),
-  )
   .get("/", async (c) => c.text(`${(await findProblem(c.env)) ?? "This is a Tunnel edge."}\n`))
   .notFound(() => render(new ApiError("not_found", "There is no such route.")))
   .onError((error) => {
@@ -59,7 +53,7 @@ export const control = new Hono<{ Bindings: Env }>()
   });
 
 for (const { route, serve } of ENDPOINTS) {
-  control.on(route.method, route.path, (c) =>
+  control.on(route.method, route.path, limitBody(route.maxBodyBytes ?? MAX_BODY_BYTES), (c) =>
     serve({
       env: c.env,
       request: c.req.raw,
@@ -67,6 +61,15 @@ for (const { route, serve } of ENDPOINTS) {
       waitUntil: (work) => c.executionCtx.waitUntil(work),
     }),
   );
+}
+
+function limitBody(maxSize: number): MiddlewareHandler {
+  return bodyLimit({
+    maxSize,
+    onError: () => {
+      throw new ApiError("too_large", `body: must be at most ${maxSize} bytes`);
+    },
+  });
 }
 
 function render(error: ApiError): Response {

@@ -39,7 +39,10 @@ export const settingsEndpoints = [
       JSON.stringify(before[key]) !== JSON.stringify(after[key]);
     const anonymous = differs("openMode") ? IS_ANONYMOUS : undefined;
     const workers = differs("plans") || differs("defaultPlan") ? IS_WORKER : undefined;
-    const affected = differs("limits") ? sql`true` : or(anonymous, workers);
+    const affected =
+      differs("limits") || differs("history") || differs("inbox")
+        ? sql`true`
+        : or(anonymous, workers);
     const ending = anonymous && !after.openMode.enabled ? deletionOf(db, anonymous) : [];
     const changed = await saveSettings(db, change, affected, ending);
     if (!changed)

@@ -1,7 +1,8 @@
-import { type Database, newId, toHex } from "../../../database/database.ts";
+import { type Database, newId } from "../../../database/database.ts";
 import { readSigningKey } from "../../../database/settings.ts";
 import type { TokenRecord } from "../../../database/tokens.ts";
 import { SECRET_PREFIXES } from "../../../protocol/api/tokens.ts";
+import { toHex } from "../../../protocol/bytes.ts";
 import { encodeText } from "../../../protocol/text.ts";
 import type { Env } from "../env.ts";
 

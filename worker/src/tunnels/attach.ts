@@ -34,6 +34,8 @@ export async function attachAfresh(
   if (isAnonymous(tunnel) && tunnel.policyVersion > MAX_ANONYMOUS_SESSIONS) {
     throw new ApiError("rate_limited", "A tunnel without an account cannot be opened this often.");
   }
+  if (isAnonymous(tunnel) && attach.rules.inbox?.length)
+    throw new ApiError("forbidden", "An inbox needs an account.");
   const isSeated = await takeSeat(call, tunnel);
   try {
     await recordAttach(db, {

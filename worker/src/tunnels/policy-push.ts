@@ -66,7 +66,14 @@ function policyOf(source: PolicySource, settings: Settings): Policy {
     generation,
     barred: status === "active" ? (enabled ? null : "disabled") : status,
     budgetOf: isWorker(tunnel) ? accountFor(tunnel.createdBy) : undefined,
-    rules: [tunnel.rules, limits, { requestsPerMinute: imposedRate(source, settings) }],
+    // Nobody could read the history of a tunnel that has no account.
+    rules: [
+      tunnel.rules,
+      limits,
+      { history: !isAnonymous(tunnel) },
+      { requestsPerMinute: imposedRate(source, settings) },
+    ],
+    storage: { history: settings.history, inbox: settings.inbox },
     credentials: credentials.map(({ hash, userId, user, expiresAt }) => ({
       hash,
       user,

@@ -11,7 +11,7 @@ import { PRESENCE_TIMEOUT_MS } from "../plans.ts";
 export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel {
   const { id, name, owner, protocol, description, port, enabled, region, rules, generation } =
     record;
-  const { passwordHash, ...limits } = rules;
+  const { passwordHash, verify, ...open } = rules;
   return {
     id,
     name,
@@ -26,7 +26,11 @@ export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel 
     port,
     enabled,
     region,
-    rules: { ...limits, hasPassword: passwordHash !== undefined },
+    rules: {
+      ...open,
+      verify: verify?.map(({ provider, path }) => ({ provider, path })),
+      hasPassword: passwordHash !== undefined,
+    },
     generation,
     createdAt: toTime(record.createdAt),
     lastUsedAt: toTime(record.lastUsedAt),

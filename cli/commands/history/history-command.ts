@@ -1,0 +1,32 @@
+import type { Command } from "commander";
+import { Failure } from "../../failure.ts";
+import { History } from "../../history/history.ts";
+import type * as Views from "../../ui/exchange-lines.ts";
+import { type ApiRun, apiCommand, type CommandSpec } from "../api-command.ts";
+
+/** Loaded on demand, so that opening a tunnel does not wait for the formatters. */
+export const views = (): Promise<typeof Views> => import("../../ui/exchange-lines.ts");
+
+/** A command about one tunnel's history or inbox. */
+export function historyCommand<Flags>(
+  spec: CommandSpec,
+  run: (run: ApiRun<Flags> & { history: History }) => Promise<void>,
+): Command {
+  const options = (command: Command): Command => {
+    command.option("--tunnel <name>", "which tunnel (default: the last one served from here)");
+    return spec.options?.(command) ?? command;
+  };
+  return apiCommand<Flags & { tunnel?: string }>({ ...spec, options }, async (base) =>
+    run({ ...base, history: await History.open(base.api, base.flags.tunnel) }),
+  );
+}
+
+/** With or without the `#` of the agent's log. */
+export function requestNumber(text: string): number {
+  if (/^#?[1-9]\d{0,12}$/.test(text)) return Number(text.replace("#", ""));
+  throw new Failure(
+    "usage",
+    `"${text}" is not a request's number.`,
+    "See them with: tunnel requests",
+  );
+}

@@ -1,0 +1,78 @@
+import type { Command } from "commander";
+import {
+  dropInbox,
+  type InboxChoice,
+  listInbox,
+  retryInbox,
+} from "../../../protocol/api/history.ts";
+import { collect } from "../../api/api.ts";
+import { Failure } from "../../failure.ts";
+import { printDone, printList } from "../../ui/table.ts";
+import { commandGroup } from "../api-command.ts";
+import { historyCommand, requestNumber, views } from "./history-command.ts";
+
+const CHANGES = [
+  {
+    name: "retry",
+    route: retryInbox,
+    summary: "deliver requests again, with their attempts restored",
+    done: "Queued again",
+  },
+  {
+    name: "drop",
+    route: dropInbox,
+    summary: "give up on delivering requests; they stay in the history",
+    done: "Dropped",
+  },
+];
+
+export function inboxCommands(): Command {
+  const list = historyCommand(
+    {
+      usage: "list",
+      summary: "list what waits or was set aside, oldest first (the default)",
+      example: "inbox list",
+    },
+    async ({ api, history: { tunnel }, output }) => {
+      const waiting = await collect(api.each(listInbox, { params: { id: tunnel.id } }));
+      printList(
+        output,
+        waiting,
+        (await views()).SUMMARY_COLUMNS,
+        `The inbox of ${tunnel.name} is empty.`,
+      );
+    },
+  );
+  const changes = CHANGES.map(({ name, route, summary, done }) =>
+    historyCommand<{ all?: boolean }>(
+      {
+        usage: `${name} [ids...]`,
+        summary,
+        example: `inbox ${name} 42`,
+        options: (command) => command.option("--all", "the whole inbox"),
+      },
+      async ({ api, history: { tunnel }, output, flags, command }) => {
+        const body = choiceOf(command.args, flags.all);
+        const result = await api.call(route, { params: { id: tunnel.id }, body });
+        if (result.count === 0 && !flags.all) {
+          throw new Failure(
+            "not_found",
+            `The inbox of ${tunnel.name} has no such request.`,
+            "See it with: tunnel inbox list",
+          );
+        }
+        printDone(output, result, `${done}: ${result.count}.`);
+      },
+    ),
+  );
+  return commandGroup(
+    "inbox",
+    "see and manage the webhooks that await delivery",
+    changes,
+  ).addCommand(list, { isDefault: true });
+}
+
+function choiceOf(ids: string[], all = false): InboxChoice {
+  if (all === ids.length > 0) throw new Failure("usage", "Give the requests' numbers, or --all.");
+  return all ? { all } : { ids: ids.map(requestNumber) };
+}

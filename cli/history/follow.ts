@@ -1,0 +1,89 @@
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { type ExchangeSummary, followRequests } from "../../protocol/api/history.ts";
+import { HEARTBEAT } from "../../protocol/handshake.ts";
+import { MiB } from "../../protocol/limits.ts";
+import { backoffMs } from "../agent/backoff.ts";
+import { openEdgeSocket } from "../agent/edge-socket.ts";
+import { Heartbeat } from "../agent/heartbeat.ts";
+import { EdgeRefusal } from "../api/edge-errors.ts";
+import { messageOf } from "../failure.ts";
+import type { History } from "./history.ts";
+
+/** After each connection this many are listed, to find what happened without one. */
+const CATCH_UP = 500;
+const MAX_REMEMBERED = 10 * CATCH_UP;
+
+export interface Follower {
+  /** What is new or changed, oldest first. The first call has what was there already. */
+  exchanges(summaries: ExchangeSummary[], isFirst: boolean): void;
+  /** Why the feed is down, or nothing once it is back. */
+  trouble(reason: string | undefined): void;
+}
+
+/** Follows a history until the signal, across reconnections. Throws a refusal that is final. */
+export async function follow(
+  history: History,
+  follower: Follower,
+  signal: AbortSignal,
+): Promise<void> {
+  const seen = new Map<number, string>();
+  let isFirst = true;
+  const tell = (summaries: ExchangeSummary[]): void => {
+    const news = summaries.filter((summary) => seen.get(summary.id) !== JSON.stringify(summary));
+    for (const summary of news) seen.set(summary.id, JSON.stringify(summary));
+    for (const id of seen.keys()) if (seen.size <= MAX_REMEMBERED || !seen.delete(id)) break;
+    follower.exchanges(news, isFirst);
+    isFirst = false;
+  };
+
+  for (let failures = 0, since = Date.now(); !signal.aborted;) {
+    try {
+      await listen(history, tell, () => follower.trouble(undefined), signal);
+      [failures, since] = [0, Date.now()];
+    } catch (error) {
+      if (error instanceof EdgeRefusal && error.isFinal) throw error;
+      if (!signal.aborted) follower.trouble(messageOf(error));
+    }
+    await sleep(backoffMs(failures++, Date.now() - since, Math.random), null, { signal }).catch(
+      () => {},
+    );
+  }
+}
+
+async function listen(
+  history: History,
+  tell: (summaries: ExchangeSummary[]) => void,
+  onOpen: () => void,
+  signal: AbortSignal,
+): Promise<void> {
+  const path = followRequests.path.replace(":id", encodeURIComponent(history.tunnel.id));
+  const socket = await openEdgeSocket(history.api.edge, path, {
+    maxPayload: 32 * MiB,
+    timeoutMs: 15_000,
+    signal,
+  });
+  const heartbeat = new Heartbeat(
+    () => socket.send(HEARTBEAT.request),
+    () => socket.terminate(),
+  );
+  try {
+    // The socket is paused meanwhile, so nothing falls between the list and the feed.
+    tell((await history.list({}, CATCH_UP)).toReversed());
+    onOpen();
+    socket.on("message", (data: Buffer) => {
+      heartbeat.heard();
+      try {
+        if (String(data) !== HEARTBEAT.response)
+          tell(followRequests.result.parse(JSON.parse(String(data))));
+      } catch (error) {
+        socket.emit("error", error);
+      }
+    });
+    socket.resume();
+    if (socket.readyState !== socket.CLOSED) await once(socket, "close", { signal });
+  } finally {
+    heartbeat.stop();
+    socket.terminate();
+  }
+}

@@ -1,0 +1,63 @@
+import * as routes from "../../protocol/api/history.ts";
+import { getTunnel, listTunnels, type Tunnel } from "../../protocol/api/tunnels.ts";
+import { type Api, collect } from "../api/api.ts";
+import { EdgeRefusal } from "../api/edge-errors.ts";
+import { servedTunnels } from "../config/served-tunnels.ts";
+import { Failure } from "../failure.ts";
+
+export type Filters = Omit<routes.ExchangeQuery, "limit" | "cursor">;
+
+/** One tunnel's history, through the API. */
+export class History {
+  readonly api: Api;
+  readonly tunnel: Tunnel;
+
+  constructor(api: Api, tunnel: Tunnel) {
+    this.api = api;
+    this.tunnel = tunnel;
+  }
+
+  /** Of the tunnel that is named, or else the last one served from here, or else the only one. */
+  static async open(api: Api, name: string | undefined): Promise<History> {
+    const find = (id: string): Promise<Tunnel> => api.call(getTunnel, { params: { id } });
+    if (name !== undefined) return new History(api, await find(name));
+
+    const [last] = await servedTunnels();
+    try {
+      if (last) return new History(api, await find(last.id));
+    } catch (error) {
+      if (!(error instanceof EdgeRefusal && error.code === "not_found")) throw error;
+    }
+    const [only, another] = await collect(api.each(listTunnels, {}, 2));
+    if (only && !another) return new History(api, only);
+    throw only
+      ? new Failure(
+          "usage",
+          "There are several tunnels.",
+          "Choose one with --tunnel; tunnel list shows them.",
+        )
+      : new Failure("not_found", "There are no tunnels.", "Open one with: tunnel http 3000");
+  }
+
+  params(requestId: number): { id: string; requestId: string } {
+    return { id: this.tunnel.id, requestId: String(requestId) };
+  }
+
+  /** Newest first. */
+  list(query: Filters, max: number): Promise<routes.ExchangeSummary[]> {
+    return collect(
+      this.api.each(routes.listRequests, { params: { id: this.tunnel.id }, query }, max),
+    );
+  }
+
+  show(id: number): Promise<routes.Exchange> {
+    return this.api.call(routes.getRequest, { params: this.params(id) });
+  }
+
+  /** All that was kept of it. */
+  async body(exchange: routes.Exchange, side: "request" | "response"): Promise<Buffer> {
+    const start = Buffer.from(exchange[side]?.body ?? "", "base64");
+    if (start.length >= (exchange[side]?.storedBytes ?? 0)) return start;
+    return this.api.download(routes.getBody, { params: this.params(exchange.id), query: { side } });
+  }
+}

@@ -1,0 +1,87 @@
+import {
+  type Exchange,
+  type ReplayRequest,
+  replayRequest,
+  reportReplay,
+} from "../../protocol/api/history.ts";
+import { EdgeRefusal } from "../api/edge-errors.ts";
+import { servedTunnels } from "../config/served-tunnels.ts";
+import { specFrom, type TunnelFlags } from "../config/tunnel-flags.ts";
+import { Failure } from "../failure.ts";
+import { sendDirect } from "./direct.ts";
+import type { History } from "./history.ts";
+
+/** An app that is stopped at a breakpoint takes its time. */
+const TIMEOUT_MS = 600_000;
+
+export type Edits = Partial<Omit<ReplayRequest, "direct">>;
+
+export interface Replay {
+  exchange: Exchange;
+  resigned: boolean;
+  warnings: string[];
+  /** Set when it went straight to the app. */
+  target?: string;
+}
+
+/** Through the agent; or straight to the app, with `to` or when no agent is there. */
+export async function replay(
+  history: History,
+  original: Exchange,
+  edits: Edits,
+  { to, ...flags }: TunnelFlags & { to?: string } = {},
+): Promise<Replay> {
+  if (to === undefined) {
+    try {
+      const input = { params: history.params(original.id), body: edits, timeoutMs: TIMEOUT_MS };
+      const { resigned, warnings, ...exchange } = await history.api.call(replayRequest, input);
+      return { exchange, resigned, warnings };
+    } catch (error) {
+      if (!(error instanceof EdgeRefusal && error.code === "offline")) throw error;
+    }
+  }
+  return replayDirect(history, original, edits, to ?? (await lastTarget(history, original)), flags);
+}
+
+/** The edge still prepares and records it: only the edge has the secret to sign with. */
+async function replayDirect(
+  history: History,
+  original: Exchange,
+  edits: Edits,
+  target: string,
+  flags: TunnelFlags,
+): Promise<Replay> {
+  const { api, tunnel } = history;
+  const spec = await specFrom(target, flags);
+  const { head, resigned, warnings, ...prepared } = await api.call(replayRequest, {
+    params: history.params(original.id),
+    body: { ...edits, direct: true },
+  });
+  if (!head) throw new Failure("unexpected_answer", "The edge gave no request to send.");
+
+  const body = await history.body(prepared, "request");
+  const { outcome, problem } = await sendDirect(spec, {
+    head,
+    body,
+    requestId: `${tunnel.id}-${prepared.id}`,
+  });
+  const exchange = await api.call(reportReplay, {
+    params: history.params(prepared.id),
+    body: outcome,
+  });
+  return { exchange, resigned, warnings: problem ? [...warnings, problem] : warnings, target };
+}
+
+/** Where this machine's agent would have sent it. */
+async function lastTarget({ tunnel }: History, { url }: Exchange): Promise<string> {
+  const { routes = [] } = (await servedTunnels()).find(({ id }) => id === tunnel.id) ?? {};
+  const [route = routes[0]] = routes
+    .filter((each) => url.startsWith(each.url) && "/?".includes(url.charAt(each.url.length)))
+    .toSorted((a, b) => b.url.length - a.url.length);
+  if (route) return route.target;
+  throw new Failure(
+    "offline",
+    `No agent is serving ${tunnel.name}.`,
+    "Send it straight to the app, as with --to 3000.",
+  );
+}

@@ -1,0 +1,213 @@
+import { cutPage, type Page, toTime } from "../../protocol/api/fields.ts";
+import type { ExchangeQuery, ExchangeSummary } from "../../protocol/api/history.ts";
+import { concatBytes } from "../../protocol/bytes.ts";
+import { KiB } from "../../protocol/limits.ts";
+import { encodeText } from "../../protocol/text.ts";
+import { type Entry, type Shelf, shelfOf } from "./entry.ts";
+
+/** Two of these and two heads stay well under production's 2 MB for a row. */
+const PART_BYTES = 512 * KiB;
+/** A body's further parts are numbered from its exchange's id: this many for each side. */
+const PARTS_PER_SIDE = 64;
+const PARTS_PER_EXCHANGE = 2 * PARTS_PER_SIDE;
+/** Each part repeats this much of the one before, so that no search misses a match across them. */
+const OVERLAP_BYTES = 2 * KiB;
+const SIDES = ["requestBody", "responseBody"] as const;
+
+export type Side = (typeof SIDES)[number];
+
+export interface Row extends Entry {
+  shelf: Shelf;
+  summaryJson: string;
+  headsJson: string;
+  size: number;
+}
+
+export type Placed = { id: number; shelf: Shelf; size: number };
+
+export function rowOf(entry: Entry): Row {
+  const [summaryJson, headsJson] = [JSON.stringify(entry.summary), JSON.stringify(entry.heads)];
+  const size =
+    summaryJson.length + headsJson.length + entry.requestBody.length + entry.responseBody.length;
+  return { ...entry, shelf: shelfOf(entry.summary), summaryJson, headsJson, size };
+}
+
+/** How many rows storing it writes. */
+export const rowCount = (entry: Entry): number =>
+  1 +
+  SIDES.reduce((sum, side) => sum + Math.max(0, Math.ceil(entry[side].length / PART_BYTES) - 1), 0);
+
+const firstPart = (id: number, side: Side): number =>
+  id * PARTS_PER_EXCHANGE + SIDES.indexOf(side) * PARTS_PER_SIDE;
+
+/** The exchanges and their bodies. It keeps no totals. */
+export class ExchangeTable {
+  readonly #sql: SqlStorage;
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql;
+  }
+
+  insert(row: Row, ledger: string | null): void {
+    const { id, time, method, status, path } = row.summary;
+    const [request, response] = SIDES.map((side) => row[side].subarray(0, PART_BYTES));
+    const values = [
+      id,
+      row.shelf,
+      Date.parse(time),
+      row.size,
+      method,
+      status,
+      path,
+      ledger,
+      row.summaryJson,
+      row.headsJson,
+      request,
+      response,
+    ];
+    this.#sql.exec(
+      "INSERT OR REPLACE INTO exchanges VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+      ...values,
+    );
+    for (const side of SIDES) this.#insertParts(id, side, row[side]);
+  }
+
+  /** Replaces everything but the request's body. */
+  update(row: Row, size: number): void {
+    const { id, status } = row.summary;
+    const set = "shelf = ?, size = ?, status = ?, summary = ?, heads = ?, responseBody = ?";
+    this.#sql.exec(
+      `UPDATE exchanges SET ${set} WHERE id = ?`,
+      row.shelf,
+      size,
+      status,
+      row.summaryJson,
+      row.headsJson,
+      row.responseBody.subarray(0, PART_BYTES),
+      id,
+    );
+    this.#sql.exec(
+      "DELETE FROM parts WHERE id >= ? AND id < ?",
+      firstPart(id, "responseBody"),
+      firstPart(id + 1, "requestBody"),
+    );
+    this.#insertParts(id, "responseBody", row.responseBody);
+  }
+
+  remove(placed: Placed[]): void {
+    if (placed.length === 0) return;
+    this.#sql.exec(
+      "DELETE FROM exchanges WHERE id IN (SELECT value FROM json_each(?))",
+      JSON.stringify(placed.map(({ id }) => id)),
+    );
+    for (const { id } of placed.filter(({ size }) => size > PART_BYTES)) {
+      this.#sql.exec(
+        "DELETE FROM parts WHERE id >= ? AND id < ?",
+        firstPart(id, "requestBody"),
+        firstPart(id + 1, "requestBody"),
+      );
+    }
+  }
+
+  /** Without its bodies. */
+  find(id: number): (Pick<Entry, "summary" | "heads"> & Placed) | undefined {
+    const [row] = this.#sql.exec<Placed & { summary: string; heads: string }>(
+      "SELECT id, shelf, size, summary, heads FROM exchanges WHERE id = ?",
+      id,
+    );
+    return row && { ...row, summary: JSON.parse(row.summary), heads: JSON.parse(row.heads) };
+  }
+
+  bodyLength(id: number, side: Side): number {
+    const parts = `SELECT total(length(bytes) - ${OVERLAP_BYTES}) FROM parts WHERE id > ?2 AND id < ?2 + ${PARTS_PER_SIDE}`;
+    const query = `SELECT length(${side}) + (${parts}) AS length FROM exchanges WHERE id = ?1`;
+    return (
+      this.#sql.exec<{ length: number }>(query, id, firstPart(id, side)).toArray()[0]?.length ?? 0
+    );
+  }
+
+  bodyStart(id: number, side: Side): Uint8Array {
+    const [row] = this.#sql.exec<{ bytes: ArrayBuffer }>(
+      `SELECT ${side} AS bytes FROM exchanges WHERE id = ?`,
+      id,
+    );
+    return new Uint8Array(row?.bytes ?? new ArrayBuffer(0));
+  }
+
+  body(id: number, side: Side): Uint8Array {
+    const start = this.bodyStart(id, side);
+    if (start.length < PART_BYTES) return start;
+    const query = `SELECT bytes FROM parts WHERE id > ?1 AND id < ?1 + ${PARTS_PER_SIDE} ORDER BY id`;
+    const parts = this.#sql.exec<{ bytes: ArrayBuffer }>(query, firstPart(id, side));
+    return concatBytes([
+      start,
+      ...Array.from(parts, ({ bytes }) => new Uint8Array(bytes, OVERLAP_BYTES)),
+    ]);
+  }
+
+  /** Read lazily, so that a caller who has seen enough reads no more rows. */
+  oldestFrom(id: number, shelf: Shelf): Iterable<Placed & { time: number }> {
+    return this.#sql.exec<Placed & { time: number }>(
+      "SELECT id, shelf, size, time FROM exchanges WHERE id >= ? AND shelf = ? ORDER BY id",
+      id,
+      shelf,
+    );
+  }
+
+  newest(): { id: number; ledger: string | null } | undefined {
+    return this.#sql
+      .exec<{ id: number; ledger: string | null }>(
+        "SELECT id, ledger FROM exchanges ORDER BY id DESC LIMIT 1",
+      )
+      .toArray()[0];
+  }
+
+  list(
+    { method, path, status, since, until, search, cursor, limit }: ExchangeQuery,
+    keptSince: number,
+  ): Page<ExchangeSummary> {
+    const lowest = Number(status?.replace("xx", "00"));
+    const needle = encodeText(search ?? "");
+    const inParts = `EXISTS (SELECT 1 FROM parts WHERE parts.id BETWEEN exchanges.id * ${PARTS_PER_EXCHANGE}
+      AND (exchanges.id + 1) * ${PARTS_PER_EXCHANGE} - 1 AND instr(bytes, ?))`;
+    const filters = [
+      [true, "(time >= ? OR shelf = 'inbox')", keptSince],
+      [cursor, "id < ?", Number(cursor)],
+      [method, "method = ?", method],
+      [path, "instr(path, ?)", path],
+      [status, "status BETWEEN ? AND ?", lowest, status?.endsWith("xx") ? lowest + 99 : lowest],
+      [since, "time >= ?", Date.parse(since ?? toTime(0))],
+      [until, "time < ?", Date.parse(until ?? toTime(0))],
+      [
+        search,
+        `(instr(requestBody, ?) OR instr(responseBody, ?) OR (size > ${PART_BYTES} AND ${inParts}))`,
+        needle,
+        needle,
+        needle,
+      ],
+    ] as const;
+    const given = filters.filter(([isGiven]) => isGiven);
+    const query = `SELECT summary FROM exchanges WHERE ${given.map(([, condition]) => condition).join(" AND ")} ORDER BY id DESC LIMIT ?`;
+    const rows = this.#sql.exec<{ summary: string }>(
+      query,
+      ...given.flatMap(([, , ...values]): unknown[] => values),
+      limit + 1,
+    );
+    return cutPage(
+      Array.from(rows, ({ summary }): ExchangeSummary => JSON.parse(summary)),
+      limit,
+      ({ id }) => id,
+    );
+  }
+
+  #insertParts(id: number, side: Side, body: Uint8Array): void {
+    for (let part = 1; part * PART_BYTES < body.length; part++) {
+      const bytes = body.subarray(part * PART_BYTES - OVERLAP_BYTES, (part + 1) * PART_BYTES);
+      this.#sql.exec(
+        "INSERT OR REPLACE INTO parts VALUES (?, ?)",
+        firstPart(id, side) + part,
+        bytes,
+      );
+    }
+  }
+}

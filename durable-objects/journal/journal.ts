@@ -1,0 +1,216 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Page, PageQuery } from "../../protocol/api/fields.ts";
+import {
+  type DirectOutcome,
+  type Exchange,
+  type ExchangeQuery,
+  type ExchangeSummary,
+  type InboxChoice,
+  type Message,
+  PREVIEW_BYTES,
+} from "../../protocol/api/history.ts";
+import { fromBase64, toBase64 } from "../../protocol/bytes.ts";
+import type { HeaderList } from "../../protocol/heads.ts";
+import { DAY_MS } from "../../protocol/limits.ts";
+import { within } from "../deadline.ts";
+import { type ObjectsEnv, presenceObject } from "../env.ts";
+import { applySchema } from "../schema-steps.ts";
+import type { Appetite, Entry, StorageLimits, StoredRequest } from "./entry.ts";
+import { ExchangeTable, type Row, rowCount, rowOf, type Side } from "./exchange-table.ts";
+import { Feed } from "./feed.ts";
+import { type Attempt, Inbox } from "./inbox.ts";
+import { JOURNAL_SCHEMA } from "./schema.ts";
+import { Shelves } from "./shelves.ts";
+
+const PRESENCE_TIMEOUT_MS = 2000;
+/** Minor exchanges are shed once this much of the day's budget is gone. */
+const MINOR_SHARE = 0.5;
+
+/** The next request to deliver, or else when there will be one. */
+export type Due = { request: StoredRequest } | { dueAt: number | null };
+
+/**
+ * One tunnel's history and inbox. It is an object of its own because a write holds back everything
+ * that an object sends, and the tunnel's must not wait.
+ */
+export class Journal extends DurableObject<ObjectsEnv> {
+  readonly #table: ExchangeTable;
+  readonly #shelves: Shelves;
+  readonly #inbox: Inbox;
+  readonly #feed: Feed;
+
+  constructor(state: DurableObjectState, env: ObjectsEnv) {
+    super(state, env);
+    applySchema(state.storage, JOURNAL_SCHEMA);
+    this.#table = new ExchangeTable(state.storage.sql);
+    this.#shelves = new Shelves(state.storage, this.#table);
+    this.#inbox = new Inbox(state.storage.sql, this.#table, this.#shelves);
+    this.#feed = new Feed(state);
+  }
+
+  /** Only the Worker's own call for the live feed comes here. */
+  override fetch(): Response {
+    return this.#feed.accept();
+  }
+
+  override webSocketMessage(): void {}
+
+  override webSocketClose(socket: WebSocket): void {
+    this.#feed.drop(socket);
+  }
+
+  override alarm(): void {
+    this.#shelves.expire();
+  }
+
+  /** Stores what the day's budget allows. */
+  async record(entries: Entry[], limits: StorageLimits): Promise<Appetite> {
+    const rows = entries.map(rowOf);
+    const appetite = { minor: true, major: true };
+    const stored: Row[] = [];
+    for (const shelf of ["major", "minor"] as const) {
+      const waiting = rows.filter((row) => row.shelf === shelf);
+      // Each row is written once to store it, and once to remove it.
+      const cost = waiting.reduce((sum, row) => sum + 2 * rowCount(row), 0);
+      appetite[shelf] = cost === 0 || (await this.#spend(shelf, cost, limits));
+      if (appetite[shelf]) stored.push(...waiting);
+    }
+    if (stored.length > 0) this.#shelves.add(stored, limits);
+    this.#feed.announce(stored.map(({ summary }) => summary).toSorted((a, b) => a.id - b.id));
+    return appetite;
+  }
+
+  /** For what someone has asked for, and so waits to see. No budget applies. */
+  keep(entry: Entry, limits: StorageLimits): void {
+    this.#shelves.add([rowOf(entry)], limits);
+    this.#feed.announce([entry.summary]);
+  }
+
+  list(query: ExchangeQuery): Page<ExchangeSummary> {
+    return this.#table.list(query, Math.max(0, this.#shelves.keptSince));
+  }
+
+  show(id: number): Exchange | undefined {
+    const stored = this.#table.find(id);
+    if (!stored) return undefined;
+    const { request, response, isRequestWhole, isResponseWhole } = stored.heads;
+    const message = (side: Side, headers: HeaderList, isWhole: boolean): Message => ({
+      headers,
+      body: toBase64(this.#table.bodyStart(id, side).subarray(0, PREVIEW_BYTES)),
+      storedBytes: this.#table.bodyLength(id, side),
+      truncated: !isWhole,
+    });
+    return {
+      ...stored.summary,
+      url: request.origin + request.prefix + request.path,
+      request: message("requestBody", request.headers, isRequestWhole),
+      response: response && {
+        ...message("responseBody", response.headers, isResponseWhole),
+        statusText: response.statusText,
+      },
+    };
+  }
+
+  body(id: number, side: Side): Uint8Array | undefined {
+    return this.#table.find(id) && this.#table.body(id, side);
+  }
+
+  load(id: number): StoredRequest | undefined {
+    const stored = this.#table.find(id);
+    return (
+      stored && {
+        summary: stored.summary,
+        headJson: JSON.stringify(stored.heads.request),
+        body: this.#table.body(id, "requestBody"),
+        isWhole: stored.heads.isRequestWhole,
+      }
+    );
+  }
+
+  /** Fills in the answer to a direct replay. Gives false for any other exchange. */
+  complete(
+    id: number,
+    { status, statusText, headers, body, truncated, durationMs, error }: DirectOutcome,
+  ): boolean {
+    const stored = this.#table.find(id);
+    if (
+      !stored?.summary.replayOf ||
+      stored.summary.status !== null ||
+      stored.summary.error !== null
+    )
+      return false;
+    const responseBody = fromBase64(body);
+    const summary = {
+      ...stored.summary,
+      status,
+      durationMs,
+      error: error ?? null,
+      responseBytes: responseBody.length,
+    };
+    const heads = {
+      ...stored.heads,
+      response: error ? null : { status, statusText, headers },
+      isResponseWhole: !truncated,
+    };
+    this.#shelves.amend(stored, { summary, heads, responseBody });
+    this.#shelves.save();
+    this.#feed.announce([summary]);
+    return true;
+  }
+
+  clear(): void {
+    this.#shelves.clearHistory();
+  }
+
+  /** Gives false when the inbox is full. When this returns true, the request is on disk. */
+  enqueue(entry: Entry, limits: StorageLimits): boolean {
+    const summary = this.#inbox.add(entry, limits);
+    if (summary) this.#feed.announce([summary]);
+    return summary !== undefined;
+  }
+
+  nextDelivery(): Due {
+    const first = this.#inbox.first();
+    const request = first && first.dueAt <= Date.now() ? this.load(first.id) : undefined;
+    return request ? { request } : { dueAt: first?.dueAt ?? null };
+  }
+
+  settle(attempt: Attempt): void {
+    this.#feed.announce(this.#inbox.settle(attempt));
+  }
+
+  listInbox(query: PageQuery): Page<ExchangeSummary> {
+    return this.#inbox.list(query);
+  }
+
+  changeInbox(choice: InboxChoice, state: "queued" | "dropped"): number {
+    const changed = this.#inbox.change(choice, state);
+    this.#feed.announce(changed.slice(-1000));
+    return changed.length;
+  }
+
+  async destroy(): Promise<void> {
+    for (const socket of this.ctx.getWebSockets()) this.#feed.drop(socket);
+    await this.ctx.storage.deleteAlarm();
+    await this.ctx.storage.deleteAll();
+  }
+
+  /** The budget is the whole edge's, and Presence hands it out in blocks. */
+  async #spend(shelf: keyof Appetite, rows: number, { history }: StorageLimits): Promise<boolean> {
+    const { allowance } = this.#shelves.ledger;
+    const day = Math.floor(Date.now() / DAY_MS);
+    if (allowance.day !== day) Object.assign(allowance, { day, minor: 0, major: 0 });
+    if (allowance[shelf] < rows) {
+      const ceiling = history.rowsPerDay * (shelf === "minor" ? MINOR_SHARE : 1);
+      const asking = presenceObject(this.env).grantRows(rows - allowance[shelf], ceiling);
+      // With no word from Presence, webhooks are kept and the rest is not.
+      const granted = await within(PRESENCE_TIMEOUT_MS, asking).catch(() =>
+        shelf === "major" ? rows : 0,
+      );
+      allowance[shelf] += granted;
+    }
+    if (allowance[shelf] < rows) return false;
+    allowance[shelf] -= rows;
+    return true;
+  }
+}

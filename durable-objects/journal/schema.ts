@@ -1,0 +1,16 @@
+/**
+ * An exchange is one row and has no index, so that it costs two writes in its life. The small
+ * columns come first, so that a scan never reads a body that it does not search.
+ */
+export const JOURNAL_SCHEMA = [
+  `CREATE TABLE exchanges (
+    id INTEGER PRIMARY KEY, shelf TEXT NOT NULL, time INTEGER NOT NULL, size INTEGER NOT NULL,
+    method TEXT NOT NULL, status INTEGER, path TEXT NOT NULL, ledger TEXT, summary TEXT NOT NULL,
+    heads TEXT NOT NULL, requestBody BLOB NOT NULL, responseBody BLOB NOT NULL
+  );
+  CREATE TABLE parts (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
+  CREATE TABLE inbox (
+    id INTEGER PRIMARY KEY, isQueued INTEGER NOT NULL, dueAt INTEGER NOT NULL
+  );
+  CREATE INDEX inboxQueued ON inbox (id) WHERE isQueued;`,
+];

@@ -1,0 +1,140 @@
+import { withHeaders } from "../../protocol/heads.ts";
+import { within } from "../deadline.ts";
+import { type Entry, headOf, type StoredRequest } from "../journal/entry.ts";
+import type { Due, Journal } from "../journal/journal.ts";
+import { Stored } from "../stored.ts";
+import { freshen, signingRuleFor } from "../webhooks/freshen.ts";
+import type { Agents } from "./agents.ts";
+import type { HeldPolicy } from "./held-policy.ts";
+import type { Recorder } from "./recorder.ts";
+import { DELIVERY_HEADER, withVia } from "./request-head.ts";
+import type { Requests } from "./requests.ts";
+import { resend } from "./resend.ts";
+
+const JOURNAL_TIMEOUT_MS = 30_000;
+/** After a failure of the edge's own, which uses up no attempt. */
+const RETRY_MS = 2000;
+
+export interface CourierOptions {
+  kv: SyncKvStorage;
+  journal: (tunnelId: string) => DurableObjectStub<Journal>;
+  policy: HeldPolicy;
+  agents: Agents;
+  requests: Requests;
+  recorder: Recorder;
+  settle: () => void;
+}
+
+/** Delivers the inbox: one request at a time, in order, while an agent is there to take it. */
+export class Courier {
+  /** When the owner should next call `wake`. */
+  dueAt: number | null;
+  readonly #options: CourierOptions;
+  /** Spares the journal a call at each attach of a tunnel that has never had an inbox. */
+  readonly #hasInbox: Stored<boolean>;
+  /** Senders who are still waiting for the app's own answer, by request. */
+  readonly #waiting = new Map<number, (response?: Response) => void>();
+  #isRunning = false;
+  #hasNews = false;
+
+  constructor(options: CourierOptions, dueAt: number | null) {
+    this.#options = options;
+    this.#hasInbox = new Stored(options.kv, "hasInbox", false);
+    this.dueAt = dueAt;
+  }
+
+  /** Stores a request, then gives the app's answer if it comes by `deadline` and is no failure. */
+  async post(
+    tunnelId: string,
+    entry: Entry,
+    deadline: number,
+  ): Promise<Response | "queued" | "full"> {
+    const { journal, policy, agents } = this.#options;
+    const { id } = entry.summary;
+    this.#hasInbox.value = true;
+    // Before it is stored, since a round that is under way may find it before we hear back.
+    const answer = new Promise<Response | undefined>((resolve) => this.#waiting.set(id, resolve));
+    try {
+      if (!(await within(JOURNAL_TIMEOUT_MS, journal(tunnelId).enqueue(entry, policy.storage))))
+        return "full";
+      this.wake();
+      if (!agents.canDeliver) return "queued";
+      return (await within(deadline - Date.now(), answer).catch(() => undefined)) ?? "queued";
+    } finally {
+      this.#waiting.delete(id);
+    }
+  }
+
+  wake(): void {
+    this.#hasNews = true;
+    if (this.#isRunning || !this.#hasInbox.value) return;
+    this.#isRunning = true;
+    void this.#run();
+  }
+
+  async #run(): Promise<void> {
+    const { journal, policy, agents, settle } = this.#options;
+    try {
+      this.dueAt = null;
+      while (this.#hasNews && policy.current && agents.online.some((agent) => !agent.isDraining)) {
+        this.#hasNews = false;
+        const { id } = policy.current;
+        const due = await within<Due>(JOURNAL_TIMEOUT_MS, journal(id).nextDelivery());
+        this.dueAt = "dueAt" in due ? due.dueAt : null;
+        if ("request" in due) await this.#deliver(id, due.request);
+      }
+    } catch (error) {
+      console.error(error);
+      this.dueAt = Date.now() + RETRY_MS;
+    }
+    // Whoever waits is behind one that has failed.
+    if (this.dueAt !== null) for (const answer of this.#waiting.values()) answer();
+    this.#isRunning = false;
+    settle();
+  }
+
+  async #deliver(tunnelId: string, stored: StoredRequest): Promise<void> {
+    const { summary, body } = stored;
+    const { journal, policy, requests, recorder, settle } = this.#options;
+    const { id } = summary;
+    const { verify, resign, inboxAttempts, history } = policy.requirements;
+    const isLate = !this.#waiting.has(id);
+    const rule = isLate && resign ? signingRuleFor(summary, verify) : undefined;
+    const { head, warning } = await freshen({ head: headOf(stored), body }, rule);
+    const headers = withHeaders(head.headers, [[DELIVERY_HEADER, `${tunnelId}-${id}`]]);
+
+    const capture = recorder.begin(id, head, policy.storage);
+    let isDelivered = false;
+    const offer = (response: Response): boolean => {
+      isDelivered = capture.error === undefined && response.status < 500 && response.status !== 429;
+      const answer = this.#waiting.get(id);
+      answer?.(isDelivered ? response : undefined);
+      return isDelivered && answer !== undefined;
+    };
+    await resend(requests, settle, {
+      capture,
+      head: withVia({ ...head, headers, warning }, tunnelId),
+      body,
+      offer,
+    });
+    const { requestBody: _stored, ...outcome } = capture.entry();
+    recorder.release(capture);
+
+    // The app was never asked, or we shall never know: neither is its failure.
+    if (!isDelivered && (capture.error === "offline" || capture.error === "overloaded")) {
+      this.dueAt = Date.now() + RETRY_MS;
+      return;
+    }
+    await within(
+      JOURNAL_TIMEOUT_MS,
+      journal(tunnelId).settle({
+        id,
+        outcome,
+        isDelivered,
+        maxAttempts: inboxAttempts,
+        keepsHistory: history,
+      }),
+    );
+    this.#hasNews = true;
+  }
+}

@@ -1,0 +1,56 @@
+import { contentLength, type RequestHead, withHeaders } from "../../protocol/heads.ts";
+import { within } from "../deadline.ts";
+import type { Capture } from "./capture.ts";
+import { bodyFrom } from "./request-body.ts";
+import type { Requests } from "./requests.ts";
+
+/** A response that nobody waits for is read for this long, and an endless one no longer. */
+const READ_RESPONSE_MS = 5000;
+
+export interface Resend {
+  capture: Capture;
+  head: RequestHead;
+  body: Uint8Array;
+  /** Offered the app's response. It gives true if it takes it. */
+  offer?: (response: Response) => boolean;
+}
+
+export function withBody(head: RequestHead, body: Uint8Array): RequestHead {
+  const needsLength = body.length > 0 || contentLength(head.headers) !== undefined;
+  const headers = needsLength
+    ? withHeaders(head.headers, [["content-length", String(body.length)]])
+    : head.headers;
+  return { ...head, headers, hasBody: body.length > 0 };
+}
+
+/** Puts a stored request to the app, past the gate. A delivery and a replay are both this. */
+export async function resend(
+  requests: Requests,
+  settle: () => void,
+  { capture, head, body, offer }: Resend,
+): Promise<void> {
+  const [answered, finished] = [Promise.withResolvers<Response>(), Promise.withResolvers<void>()];
+  let isAbandoned = false;
+  requests.add({
+    number: capture.id,
+    head: withBody(head, body),
+    body: bodyFrom(body),
+    capture,
+    maxBodyBytes: Infinity,
+    hasLeft: () => isAbandoned,
+    rescreen: () => false,
+    respond: answered.resolve,
+    refuse: (code) => {
+      capture.refuse(code);
+      answered.resolve(new Response(null, { status: capture.refusedWith ?? 502 }));
+      finished.resolve();
+    },
+    onFinish: finished.resolve,
+  });
+  settle();
+
+  const response = await answered.promise;
+  const isTaken = offer?.(response) ?? false;
+  if (!isTaken) response.body?.pipeTo(new WritableStream()).catch(() => {});
+  await within(READ_RESPONSE_MS, finished.promise).catch(() => (isAbandoned = !isTaken));
+}

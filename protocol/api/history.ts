@@ -1,0 +1,229 @@
+import * as z from "zod";
+import { RequestHead } from "../heads.ts";
+import { KiB, MAX_HEAD_BYTES, MiB } from "../limits.ts";
+import { Done, LogQuery, pageOf, Time } from "./fields.ts";
+import { route } from "./route.ts";
+
+/** Of each body in an exchange's JSON. The rest has a route of its own. */
+export const PREVIEW_BYTES = 256 * KiB;
+export const MAX_EDITED_BODY_BYTES = 1 * MiB;
+
+export const ExchangeSummary = z.object({
+  /** Per tunnel, never repeated, and the number in the agent's log. */
+  id: z.int(),
+  time: Time,
+  method: z.string(),
+  path: z.string(),
+  /** Null while it waits in the inbox, or when the visitor left before any answer. */
+  status: z.int().nullable(),
+  durationMs: z.number(),
+  address: z.string(),
+  /** The code of the edge's refusal, or of what went wrong. */
+  error: z.string().nullable(),
+  requestBytes: z.int(),
+  responseBytes: z.int(),
+  provider: z.string().nullable(),
+  eventType: z.string().nullable(),
+  /** Null when it was not checked. */
+  signature: z.enum(["verified", "failed"]).nullable(),
+  replayOf: z.int().nullable(),
+  inbox: z
+    .object({
+      state: z.enum(["queued", "failed", "delivered", "dropped"]),
+      attempts: z.int(),
+      nextAttemptAt: Time.nullable(),
+    })
+    .nullable(),
+});
+export type ExchangeSummary = z.infer<typeof ExchangeSummary>;
+
+const Header = z.tuple([z.string(), z.string()]);
+
+export const Message = z.object({
+  headers: z.array(Header),
+  /** The first 256 KiB as they were sent, in base64. */
+  body: z.string(),
+  storedBytes: z.int(),
+  /** Not all of the body was kept. */
+  truncated: z.boolean(),
+});
+export type Message = z.infer<typeof Message>;
+
+export const Exchange = ExchangeSummary.extend({
+  url: z.string(),
+  request: Message,
+  response: Message.extend({ statusText: z.string() }).nullable(),
+});
+export type Exchange = z.infer<typeof Exchange>;
+
+const Instant = z.iso.datetime({ offset: true });
+const Text = z.string().min(1).max(500);
+
+export const ExchangeQuery = LogQuery.extend({
+  method: z.string().max(40).toUpperCase().optional(),
+  /** Part of the path or query. */
+  path: Text.optional(),
+  status: z
+    .string()
+    .toLowerCase()
+    .regex(/^[1-5](\d\d|xx)$/, "must be a status such as 404, or a class such as 5xx")
+    .optional(),
+  since: Instant.optional(),
+  until: Instant.optional(),
+  /** Text in either body, as it was sent. */
+  search: Text.optional(),
+});
+export type ExchangeQuery = z.infer<typeof ExchangeQuery>;
+
+export const listRequests = route({
+  method: "GET",
+  path: "/api/tunnels/:id/requests",
+  summary: "A tunnel's history, newest first",
+  access: "history",
+  query: ExchangeQuery,
+  result: pageOf(ExchangeSummary),
+});
+
+export const followRequests = route({
+  method: "GET",
+  path: "/api/tunnels/:id/requests/live",
+  summary:
+    "A WebSocket whose messages are arrays of new and changed exchanges; reconnect when it closes",
+  access: "history",
+  status: 101,
+  result: z.array(ExchangeSummary),
+});
+
+export const getRequest = route({
+  method: "GET",
+  path: "/api/tunnels/:id/requests/:requestId",
+  summary: "One exchange, with its headers and the start of its bodies",
+  access: "history",
+  result: Exchange,
+});
+
+export const getBody = route({
+  method: "GET",
+  path: "/api/tunnels/:id/requests/:requestId/body",
+  summary: "All that was kept of a body, byte for byte",
+  access: "history",
+  query: z.object({ side: z.enum(["request", "response"]).default("request") }),
+  mediaType: "application/octet-stream",
+  result: z.string(),
+});
+
+export const clearRequests = route({
+  method: "DELETE",
+  path: "/api/tunnels/:id/requests",
+  summary: "Erase a tunnel's history, but for what waits in its inbox",
+  access: "history",
+  action: "history.clear",
+  result: Done,
+});
+
+const Token = z
+  .string()
+  .max(200)
+  .regex(/^[\w!#$%&'*+.^`|~-]+$/, "must be one word");
+const FieldValue = z
+  .string()
+  .max(MAX_HEAD_BYTES / 2)
+  .regex(/^(\t|[^\p{Cs}\p{Cc}])*$/u, "must be one line");
+const Base64 = z.base64().max(Math.ceil(MAX_EDITED_BODY_BYTES / 3) * 4);
+
+export const ReplayRequest = z.strictObject({
+  method: Token.toUpperCase().optional(),
+  path: z
+    .string()
+    .max(16 * KiB)
+    .regex(/^\/[!-~]*$/, "must start with /, and be percent-encoded")
+    .optional(),
+  /** To set; null removes one. */
+  headers: z.record(Token, FieldValue.nullable()).optional(),
+  /** In base64. */
+  body: Base64.optional(),
+  resign: z.boolean().default(true),
+  /** The caller sends the request to the app itself, and reports the response. */
+  direct: z.boolean().default(false),
+});
+export type ReplayRequest = z.infer<typeof ReplayRequest>;
+
+export const replayRequest = route({
+  method: "POST",
+  path: "/api/tunnels/:id/replay/:requestId",
+  summary:
+    "Send a request again, signed afresh if it was verified; signing an edited one needs the scope `sign`",
+  access: "history",
+  action: "request.replay",
+  maxBodyBytes: 2 * MiB,
+  body: ReplayRequest,
+  result: Exchange.extend({
+    resigned: z.boolean(),
+    warnings: z.array(z.string()),
+    /** With `direct`: the request to send. */
+    head: RequestHead.extend({ headers: z.array(Header) }).optional(),
+  }),
+});
+
+export const DirectOutcome = z.strictObject({
+  status: z.int().min(100).max(999),
+  statusText: z.string().max(200).default(""),
+  headers: z.array(Header).max(500).default([]),
+  body: Base64.default(""),
+  truncated: z.boolean().default(false),
+  durationMs: z.int().nonnegative().default(0),
+  error: z.enum(["app_unreachable", "app_timeout", "bad_response"]).optional(),
+});
+export type DirectOutcome = z.infer<typeof DirectOutcome>;
+
+export const reportReplay = route({
+  method: "PUT",
+  path: "/api/tunnels/:id/requests/:requestId/response",
+  summary: "Record the app's answer to a direct replay",
+  access: "history",
+  action: "request.report",
+  maxBodyBytes: 2 * MiB,
+  body: DirectOutcome,
+  result: Exchange,
+});
+
+export const listInbox = route({
+  method: "GET",
+  path: "/api/tunnels/:id/inbox",
+  summary: "The requests that wait for delivery or were set aside, oldest first",
+  access: "history",
+  query: LogQuery,
+  result: pageOf(ExchangeSummary),
+});
+
+const Choice = z.union(
+  [
+    z.strictObject({ ids: z.array(z.int().positive()).min(1).max(1000) }),
+    z.strictObject({ all: z.literal(true) }),
+  ],
+  {
+    error: "must have ids, or all: true",
+  },
+);
+export type InboxChoice = z.infer<typeof Choice>;
+const Counted = z.object({ count: z.int() });
+
+export const retryInbox = route({
+  method: "POST",
+  path: "/api/tunnels/:id/inbox/retry",
+  summary: "Queue requests again, with their attempts restored",
+  access: "history",
+  action: "inbox.retry",
+  body: Choice,
+  result: Counted,
+});
+
+export const dropInbox = route({
+  method: "POST",
+  path: "/api/tunnels/:id/inbox/drop",
+  summary: "Give up on delivering requests; they stay in the history",
+  access: "history",
+  action: "inbox.drop",
+  body: Choice,
+  result: Counted,
+});
