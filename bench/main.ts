@@ -5,6 +5,7 @@ import { type Figure, formatFigure } from "./figures.ts";
 import { cost } from "./measures/cost.ts";
 import { crowd } from "./measures/crowd.ts";
 import { distance } from "./measures/distance.ts";
+import { history } from "./measures/history.ts";
 import { memory } from "./measures/memory.ts";
 import { startup } from "./measures/startup.ts";
 import { throughput } from "./measures/throughput.ts";
@@ -17,6 +18,7 @@ const MEASURES: Record<string, (appPort: number) => Promise<Figure[]>> = {
   startup,
   cost,
   crowd,
+  history,
 };
 
 function stop(message: string): never {

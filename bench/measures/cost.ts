@@ -1,38 +1,25 @@
 import assert from "node:assert/strict";
-import { cpSync, renameSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { TestEdge } from "../../test/harness/edge.ts";
-import { ROOT, scratchDirectory } from "../../test/harness/scratch.ts";
+import { eventually } from "../../test/harness/wait.ts";
 import { startAgent } from "../contenders.ts";
 import type { Figure } from "../figures.ts";
 import { hammer, latencyMs } from "../load.ts";
+import { startMeteredEdge } from "../meter.ts";
 
 const REQUESTS = 1000;
 /** The runtime hibernates an object after ten idle seconds; this spans several heartbeats more. */
 const IDLE_MS = 60_000;
 
-type Meter = Record<"messages" | "wakeUps" | "d1Queries" | "rowsWritten", number>;
-
 /** Counts what Cloudflare would bill. */
 export async function cost(appPort: number): Promise<Figure[]> {
-  using bundle = scratchDirectory();
-  cpSync(join(ROOT, "dist/edge"), bundle.path, { recursive: true });
-  renameSync(join(bundle.path, "index.js"), join(bundle.path, "production.js"));
-  cpSync(join(ROOT, "bench/workers/metered"), bundle.path, { recursive: true });
-  await using edge = await TestEdge.start({}, bundle.path);
+  await using metered = await startMeteredEdge();
+  const { edge, read, during } = metered;
   await using tunnel = await startAgent(edge, appPort, "metered");
-
-  const read = async (): Promise<Meter> => (await edge.api("GET", "/meter")).json;
-  async function during<Result>(
-    work: () => Promise<Result>,
-  ): Promise<[(name: keyof Meter) => number, Result]> {
-    const [before, result, after] = [await read(), await work(), await read()];
-    return [(name) => after[name] - before[name], result];
-  }
-  assert.ok(
-    Object.values(await read()).every((count) => count > 0),
-    "a counter is not connected",
+  await eventually(async () =>
+    assert.ok(
+      Object.values(await read()).every((count) => count > 0),
+      "a counter is not connected",
+    ),
   );
 
   const [single] = await during(async () => {
@@ -62,7 +49,7 @@ export async function cost(appPort: number): Promise<Figure[]> {
       target: none,
     },
     {
-      measure: `rows written in ${REQUESTS} warm requests`,
+      measure: `rows written in ${REQUESTS} warm requests, history apart`,
       value: single("rowsWritten"),
       unit: "",
       target: none,

@@ -135,7 +135,8 @@ export class Agent {
       url,
       routes: this.#dispatcher?.describe(this.#tunnel) ?? [],
       hasPassword: rules.hasPassword || own.password !== undefined,
-      hasHistory: both.every(({ history }) => history !== false),
+      // The edge keeps none for a tunnel without an account.
+      hasHistory: this.#options.edge.token !== "" && both.every(({ history }) => history !== false),
       inbox: [...new Set(both.flatMap(({ inbox = [] }) => inbox))],
       verifies: both.flatMap(({ verify = [] }) =>
         verify.map(({ provider, path }) => `${provider}:${path}`),

@@ -1,20 +1,34 @@
 // The production bundle, copied beside this file, with counters on what Cloudflare bills.
 // Locally the Worker and its objects share an isolate, and so these counters.
-import edge, { Tunnel as ProductionTunnel } from "./production.js";
+import edge, { Journal as ProductionJournal, Tunnel as ProductionTunnel } from "./production.js";
 
-export { Journal, Presence } from "./production.js";
+export { Presence } from "./production.js";
 
-const meter = { messages: 0, wakeUps: 0, d1Queries: 0, rowsWritten: 0 };
+const meter = { messages: 0, wakeUps: 0, d1Queries: 0, rowsWritten: 0, journalRows: 0 };
+
+/** Counts the rows that each call of the method writes. */
+function watch(owner, method, counter, rowsOf = () => 1) {
+  const original = owner[method].bind(owner);
+  owner[method] = (...args) => {
+    const result = original(...args);
+    meter[counter] += rowsOf(result);
+    return result;
+  };
+}
+
+export class Journal extends ProductionJournal {
+  constructor(state, env) {
+    watch(state.storage.sql, "exec", "journalRows", (cursor) => cursor.rowsWritten);
+    watch(state.storage.kv, "put", "journalRows");
+    watch(state.storage, "setAlarm", "journalRows");
+    super(state, env);
+  }
+}
 
 export class Tunnel extends ProductionTunnel {
   constructor(state, env) {
     meter.wakeUps++;
-    const { kv } = state.storage;
-    const put = kv.put.bind(kv);
-    kv.put = (key, value) => {
-      meter.rowsWritten++;
-      put(key, value);
-    };
+    watch(state.storage.kv, "put", "rowsWritten");
     super(state, env);
   }
 

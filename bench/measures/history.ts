@@ -1,0 +1,93 @@
+import assert from "node:assert/strict";
+import { TestEdge } from "../../test/harness/edge.ts";
+import { historyOf } from "../../test/harness/history.ts";
+import { visit } from "../../test/harness/visitor.ts";
+import { startAgent } from "../contenders.ts";
+import { type Figure, median } from "../figures.ts";
+import { hammer } from "../load.ts";
+import { startMeteredEdge } from "../meter.ts";
+
+const ROUNDS = 5;
+const SECONDS = 3;
+const DEFAULT_CAP = 10_000;
+/** The default budget is spent in seconds here, and what it sheds costs nothing. */
+const UNBUDGETED = { rowsPerDay: 1e12 };
+
+export async function history(appPort: number): Promise<Figure[]> {
+  return [await rate(appPort), await rows(appPort), ...(await queries(appPort))];
+}
+
+async function setHistory(edge: TestEdge, settings: object): Promise<void> {
+  assert.equal((await edge.api("PATCH", "/api/settings", { history: settings })).status, 200);
+}
+
+async function rate(appPort: number): Promise<Figure> {
+  await using edge = await TestEdge.start();
+  await setHistory(edge, UNBUDGETED);
+  await edge.api("POST", "/api/tunnels", { subdomain: "off", rules: { history: false } });
+  await using on = await startAgent(edge, appPort, "on");
+  await using off = await startAgent(edge, appPort, "off");
+  const ratios: number[] = [];
+  for (let round = 0; round <= ROUNDS; round++) {
+    ratios.push(
+      (await hammer(on.url, SECONDS)).perSecond / (await hammer(off.url, SECONDS)).perSecond,
+    );
+  }
+  // The first round warms up.
+  return {
+    measure: "fall in the rate with every request recorded",
+    value: (1 - median(ratios.slice(1))) * 100,
+    unit: "%",
+    target: { atMost: 15 },
+  };
+}
+
+/** With a cap so small that nearly every exchange is removed again, and each in a batch of its own. */
+async function rows(appPort: number): Promise<Figure> {
+  const [cap, count] = [10, 100];
+  await using metered = await startMeteredEdge();
+  await setHistory(metered.edge, { requests: cap });
+  await using tunnel = await startAgent(metered.edge, appPort, "rows");
+  let sent = 0;
+  const send = async (times: number): Promise<void> => {
+    for (let each = 0; each < times; each++) {
+      await visit(`${tunnel.url}/?n=${++sent}`);
+      await historyOf(metered.edge, { id: "rows" }).find(`?n=${sent}`);
+    }
+  };
+  await send(cap);
+  const [counted] = await metered.during(() => send(count));
+  return {
+    measure: "journal rows written in a small exchange's life",
+    value: counted("journalRows") / count,
+    unit: "",
+    target: { atMost: 2 },
+  };
+}
+
+async function queries(appPort: number): Promise<Figure[]> {
+  await using edge = await TestEdge.start();
+  await setHistory(edge, { ...UNBUDGETED, requests: 10 * DEFAULT_CAP, bytes: 1280 * 2 ** 20 });
+  await using tunnel = await startAgent(edge, appPort, "full");
+  for (let sent = 0; sent < 10 * DEFAULT_CAP;) sent += (await hammer(tunnel.url, SECONDS)).requests;
+
+  const figures: Figure[] = [];
+  for (const [name, query] of Object.entries({
+    "newest 50": "limit=50",
+    "a path that none has": "path=absent",
+    "text that no body has": "search=absent",
+  })) {
+    const times: number[] = [];
+    for (let round = 0; round < ROUNDS; round++) {
+      const startedAt = performance.now();
+      assert.equal((await edge.api("GET", `/api/tunnels/full/requests?${query}`)).status, 200);
+      times.push(performance.now() - startedAt);
+    }
+    figures.push({
+      measure: `listing at ten times the cap: ${name}`,
+      value: median(times),
+      unit: "ms",
+    });
+  }
+  return figures;
+}

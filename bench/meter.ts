@@ -1,0 +1,35 @@
+import { cpSync, renameSync } from "node:fs";
+import { join } from "node:path";
+import { TestEdge } from "../test/harness/edge.ts";
+import { ROOT, scratchDirectory } from "../test/harness/scratch.ts";
+
+type Counter = "messages" | "wakeUps" | "d1Queries" | "rowsWritten" | "journalRows";
+
+export interface MeteredEdge extends AsyncDisposable {
+  edge: TestEdge;
+  read: () => Promise<Record<Counter, number>>;
+  /** How far each counter moved, and the work's result. */
+  during: <Result>(work: () => Promise<Result>) => Promise<[(name: Counter) => number, Result]>;
+}
+
+/** The production bundle, with counters on what Cloudflare would bill. */
+export async function startMeteredEdge(): Promise<MeteredEdge> {
+  await using stack = new AsyncDisposableStack();
+  const bundle = stack.use(scratchDirectory());
+  cpSync(join(ROOT, "dist/edge"), bundle.path, { recursive: true });
+  renameSync(join(bundle.path, "index.js"), join(bundle.path, "production.js"));
+  cpSync(join(ROOT, "bench/workers/metered"), bundle.path, { recursive: true });
+  const edge = stack.use(await TestEdge.start({}, bundle.path));
+
+  const read: MeteredEdge["read"] = async () => (await edge.api("GET", "/meter")).json;
+  const owned = stack.move();
+  return {
+    edge,
+    read,
+    async during(work) {
+      const [before, result, after] = [await read(), await work(), await read()];
+      return [(name) => after[name] - before[name], result];
+    },
+    [Symbol.asyncDispose]: () => owned.disposeAsync(),
+  };
+}
