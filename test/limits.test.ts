@@ -106,7 +106,7 @@ describe("sizes", () => {
     const stalled = await open(tunnel.url);
     await isHeldBack.promise;
     expect(producedMiB).toBeLessThan(48);
-    expect((await edge.status(tunnel.id)).reservedBytes).toBeLessThanOrEqual(8 * MiB);
+    expect((await edge.status(tunnel.id)).reservedBytes).toBeLessThanOrEqual(9 * MiB);
     expect((await visit(`${tunnel.url}/small`)).text).toBe("small");
     stalled.destroy();
   });

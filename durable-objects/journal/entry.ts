@@ -15,7 +15,7 @@ export interface Heads {
   isResponseWhole: boolean;
 }
 
-/** An exchange, as it travels to and from the journal. */
+/** An exchange, as it was captured. */
 export interface Entry {
   summary: ExchangeSummary;
   heads: Heads;

@@ -3,7 +3,8 @@ import type { ExchangeQuery, ExchangeSummary } from "../../protocol/api/history.
 import { concatBytes } from "../../protocol/bytes.ts";
 import { KiB } from "../../protocol/limits.ts";
 import { encodeText } from "../../protocol/text.ts";
-import { type Entry, type Shelf, shelfOf } from "./entry.ts";
+import type { Entry, Shelf } from "./entry.ts";
+import type { Placed, Row } from "./row.ts";
 
 /** Two of these and two heads stay well under production's 2 MB for a row. */
 const PART_BYTES = 512 * KiB;
@@ -16,26 +17,10 @@ const SIDES = ["requestBody", "responseBody"] as const;
 
 export type Side = (typeof SIDES)[number];
 
-export interface Row extends Entry {
-  shelf: Shelf;
-  summaryJson: string;
-  headsJson: string;
-  size: number;
-}
-
-export type Placed = { id: number; shelf: Shelf; size: number };
-
-export function rowOf(entry: Entry): Row {
-  const [summaryJson, headsJson] = [JSON.stringify(entry.summary), JSON.stringify(entry.heads)];
-  const size =
-    summaryJson.length + headsJson.length + entry.requestBody.length + entry.responseBody.length;
-  return { ...entry, shelf: shelfOf(entry.summary), summaryJson, headsJson, size };
-}
-
 /** How many rows storing it writes. */
-export const rowCount = (entry: Entry): number =>
+export const rowCount = (row: Row): number =>
   1 +
-  SIDES.reduce((sum, side) => sum + Math.max(0, Math.ceil(entry[side].length / PART_BYTES) - 1), 0);
+  SIDES.reduce((sum, side) => sum + Math.max(0, Math.ceil(row[side].length / PART_BYTES) - 1), 0);
 
 const firstPart = (id: number, side: Side): number =>
   id * PARTS_PER_EXCHANGE + SIDES.indexOf(side) * PARTS_PER_SIDE;
@@ -49,12 +34,14 @@ export class ExchangeTable {
   }
 
   insert(row: Row, ledger: string | null): void {
-    const { id, time, method, status, path } = row.summary;
-    const [request, response] = SIDES.map((side) => row[side].subarray(0, PART_BYTES));
+    const { id, time, method, status, path } = row;
+    const [request, response] = SIDES.map((side) =>
+      row[side].length > PART_BYTES ? row[side].subarray(0, PART_BYTES) : row[side],
+    );
     const values = [
       id,
       row.shelf,
-      Date.parse(time),
+      time,
       row.size,
       method,
       status,
@@ -74,7 +61,7 @@ export class ExchangeTable {
 
   /** Replaces everything but the request's body. */
   update(row: Row, size: number): void {
-    const { id, status } = row.summary;
+    const { id, status } = row;
     const set = "shelf = ?, size = ?, status = ?, summary = ?, heads = ?, responseBody = ?";
     this.#sql.exec(
       `UPDATE exchanges SET ${set} WHERE id = ?`,

@@ -18,6 +18,10 @@ export class Feed {
     );
   }
 
+  get hasListeners(): boolean {
+    return this.#state.getWebSockets().length > 0;
+  }
+
   accept(): Response {
     const listeners = this.#state.getWebSockets();
     // The oldest are the likeliest to be dead, and a live one just reconnects.

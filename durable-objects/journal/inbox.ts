@@ -2,7 +2,8 @@ import { cutPage, type Page, type PageQuery, toTime } from "../../protocol/api/f
 import type { ExchangeSummary, InboxChoice } from "../../protocol/api/history.ts";
 import { NO_BYTES } from "../../protocol/bytes.ts";
 import type { Entry, StorageLimits } from "./entry.ts";
-import { type ExchangeTable, rowOf } from "./exchange-table.ts";
+import type { ExchangeTable } from "./exchange-table.ts";
+import { rowOf } from "./row.ts";
 import type { Shelves } from "./shelves.ts";
 
 const FIRST_RETRY_MS = 1000;
@@ -34,15 +35,14 @@ export class Inbox {
 
   /** Gives nothing when it is full. */
   add(entry: Entry, limits: StorageLimits): ExchangeSummary | undefined {
-    const row = rowOf({
-      ...entry,
-      summary: { ...entry.summary, inbox: { state: "queued", attempts: 0, nextAttemptAt: null } },
-    });
+    const inbox: Standing = { state: "queued", attempts: 0, nextAttemptAt: null };
+    const summary = { ...entry.summary, inbox };
+    const row = rowOf({ ...entry, summary });
     const { count, bytes } = this.#shelves.ledger.shelves.inbox;
     if (count >= limits.inbox.requests || bytes + row.size > limits.inbox.bytes) return undefined;
     this.#shelves.add([row], limits);
-    this.#sql.exec("INSERT INTO inbox VALUES (?, 1, 0)", row.summary.id);
-    return row.summary;
+    this.#sql.exec("INSERT INTO inbox VALUES (?, 1, 0)", row.id);
+    return summary;
   }
 
   /** The oldest that is queued. The others wait behind it, due or not, so that the order holds. */

@@ -16,9 +16,10 @@ import { within } from "../deadline.ts";
 import { type ObjectsEnv, presenceObject } from "../env.ts";
 import { applySchema } from "../schema-steps.ts";
 import type { Appetite, Entry, StorageLimits, StoredRequest } from "./entry.ts";
-import { ExchangeTable, type Row, rowCount, rowOf, type Side } from "./exchange-table.ts";
+import { ExchangeTable, rowCount, type Side } from "./exchange-table.ts";
 import { Feed } from "./feed.ts";
 import { type Attempt, Inbox } from "./inbox.ts";
+import { type Row, rowOf } from "./row.ts";
 import { JOURNAL_SCHEMA } from "./schema.ts";
 import { Shelves } from "./shelves.ts";
 
@@ -64,8 +65,7 @@ export class Journal extends DurableObject<ObjectsEnv> {
   }
 
   /** Stores what the day's budget allows. */
-  async record(entries: Entry[], limits: StorageLimits): Promise<Appetite> {
-    const rows = entries.map(rowOf);
+  async record(rows: Row[], limits: StorageLimits): Promise<Appetite> {
     const appetite = { minor: true, major: true };
     const stored: Row[] = [];
     for (const shelf of ["major", "minor"] as const) {
@@ -76,7 +76,11 @@ export class Journal extends DurableObject<ObjectsEnv> {
       if (appetite[shelf]) stored.push(...waiting);
     }
     if (stored.length > 0) this.#shelves.add(stored, limits);
-    this.#feed.announce(stored.map(({ summary }) => summary).toSorted((a, b) => a.id - b.id));
+    if (this.#feed.hasListeners) {
+      this.#feed.announce(
+        stored.toSorted((a, b) => a.id - b.id).map(({ summaryJson }) => JSON.parse(summaryJson)),
+      );
+    }
     return appetite;
   }
 
@@ -167,6 +171,10 @@ export class Journal extends DurableObject<ObjectsEnv> {
     const summary = this.#inbox.add(entry, limits);
     if (summary) this.#feed.announce([summary]);
     return summary !== undefined;
+  }
+
+  hasQueued(): boolean {
+    return this.#inbox.first() !== undefined;
   }
 
   nextDelivery(): Due {

@@ -1,11 +1,10 @@
 import { DAY_MS } from "../../protocol/limits.ts";
 import type { Entry, StorageLimits } from "./entry.ts";
-import { type ExchangeTable, type Placed, type Row, rowOf } from "./exchange-table.ts";
+import type { ExchangeTable } from "./exchange-table.ts";
 import { book, type Ledger, ledgerToRide, loadLedger, saveLedger } from "./ledger.ts";
+import { type Placed, type Row, rowOf } from "./row.ts";
 
 const HISTORY_SHELVES = ["minor", "major"] as const;
-
-const placeOf = ({ summary, shelf, size }: Row): Placed => ({ id: summary.id, shelf, size });
 
 /** Puts exchanges in and takes them out, keeping the ledger true and the history within its caps. */
 export class Shelves {
@@ -29,17 +28,14 @@ export class Shelves {
 
   add(rows: Row[], limits: StorageLimits): void {
     this.ledger.limits = limits;
-    for (const row of rows) book(this.ledger, placeOf(row), 1);
+    for (const row of rows) book(this.ledger, row, 1);
     const kept = HISTORY_SHELVES.reduce((left, shelf) => this.#trim(shelf, left), rows);
     this.#scheduleExpiry();
 
-    const lastId = Math.max(...kept.map(({ summary }) => summary.id));
+    const lastId = Math.max(...kept.map(({ id }) => id));
     const rides = lastId > this.#newestId;
     for (const row of kept)
-      this.#table.insert(
-        row,
-        rides && row.summary.id === lastId ? ledgerToRide(this.ledger) : null,
-      );
+      this.#table.insert(row, rides && row.id === lastId ? ledgerToRide(this.ledger) : null);
     if (rides) this.#newestId = lastId;
     else this.save();
   }
@@ -50,7 +46,7 @@ export class Shelves {
     const size = row.size + this.#table.bodyLength(stored.id, "requestBody");
     this.#table.update(row, size);
     book(this.ledger, stored, -1);
-    book(this.ledger, { ...placeOf(row), size }, 1);
+    book(this.ledger, { ...row, size }, 1);
     if (row.shelf !== "inbox") this.#trim(row.shelf, []);
     this.#scheduleExpiry();
   }
@@ -87,10 +83,10 @@ export class Shelves {
     this.#removeOldest(shelf, isOver);
     const kept = incoming.filter((row) => {
       if (row.shelf !== shelf || !isOver()) return true;
-      book(this.ledger, placeOf(row), -1);
+      book(this.ledger, row, -1);
       return false;
     });
-    totals.firstId = Math.min(totals.firstId, ...kept.map(({ summary }) => summary.id));
+    totals.firstId = Math.min(totals.firstId, ...kept.map(({ id }) => id));
     return kept;
   }
 

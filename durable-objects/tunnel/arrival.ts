@@ -23,7 +23,8 @@ export interface ArrivalOptions {
 /** One visitor's request, from its arrival until it has been answered, counted and recorded. */
 export class Arrival {
   readonly request: Request;
-  readonly number: number;
+  /** 0 while nothing needs one. */
+  number: number;
   readonly body: RequestBody | undefined;
   readonly arrivedAt = Date.now();
   /** As it arrived, until the gate takes out what is its own. */

@@ -18,7 +18,7 @@ import type { BodyTap } from "./request-body.ts";
 
 /** What is kept of a body that is known to be too large, and what large ones must leave to others. */
 const SMALL_BODY_BYTES = 64 * KiB;
-const KEPT_FOR_SMALL_BYTES = 4 * MiB;
+const KEPT_FOR_SMALL_BYTES = 1 * MiB;
 
 /** Keeps as much of a body as its limit and the tunnel's memory allow, and counts the rest. */
 class BodyCapture implements BodyTap {
@@ -71,6 +71,7 @@ class BodyCapture implements BodyTap {
 /** Watches one exchange go by, and makes its entry. It never holds anything up. */
 export class Capture {
   readonly id: number;
+  readonly budget: MemoryBudget;
   readonly request: BodyCapture;
   readonly response: BodyCapture;
   /** As it will be stored. */
@@ -85,6 +86,7 @@ export class Capture {
 
   constructor(id: number, head: RequestHead, budget: MemoryBudget, { history }: StorageLimits) {
     this.id = id;
+    this.budget = budget;
     this.head = head;
     const isTooLarge = (contentLength(head.headers) ?? 0) > history.requestBodyBytes;
     this.request = new BodyCapture(

@@ -1,6 +1,7 @@
 import { withHeaders } from "../../protocol/heads.ts";
 import { within } from "../deadline.ts";
 import { type Entry, headOf, type StoredRequest } from "../journal/entry.ts";
+import type { Attempt } from "../journal/inbox.ts";
 import type { Due, Journal } from "../journal/journal.ts";
 import { Stored } from "../stored.ts";
 import { freshen, signingRuleFor } from "../webhooks/freshen.ts";
@@ -34,6 +35,8 @@ export class Courier {
   readonly #hasInbox: Stored<boolean>;
   /** Senders who are still waiting for the app's own answer, by request. */
   readonly #waiting = new Map<number, (response?: Response) => void>();
+  /** Kept until the journal has it, so that a failed write does not call the app again. */
+  #unsettled: Attempt | undefined;
   #isRunning = false;
   #hasNews = false;
 
@@ -74,11 +77,15 @@ export class Courier {
 
   async #run(): Promise<void> {
     const { journal, policy, agents, settle } = this.#options;
+    const isAttended = (): boolean => agents.online.some((agent) => !agent.isDraining);
     try {
       this.dueAt = null;
-      while (this.#hasNews && policy.current && agents.online.some((agent) => !agent.isDraining)) {
+      while (this.#hasNews && policy.current && (this.#unsettled || isAttended())) {
         this.#hasNews = false;
         const { id } = policy.current;
+        if (this.#unsettled) await within(JOURNAL_TIMEOUT_MS, journal(id).settle(this.#unsettled));
+        this.#unsettled = undefined;
+        if (!isAttended()) break;
         const due = await within<Due>(JOURNAL_TIMEOUT_MS, journal(id).nextDelivery());
         this.dueAt = "dueAt" in due ? due.dueAt : null;
         if ("request" in due) await this.#deliver(id, due.request);
@@ -95,11 +102,11 @@ export class Courier {
 
   async #deliver(tunnelId: string, stored: StoredRequest): Promise<void> {
     const { summary, body } = stored;
-    const { journal, policy, requests, recorder, settle } = this.#options;
+    const { policy, requests, recorder, settle } = this.#options;
     const { id } = summary;
     const { verify, resign, inboxAttempts, history } = policy.requirements;
     const isLate = !this.#waiting.has(id);
-    const rule = isLate && resign ? signingRuleFor(summary, verify) : undefined;
+    const rule = isLate && resign ? await signingRuleFor(stored, verify) : undefined;
     const { head, warning } = await freshen({ head: headOf(stored), body }, rule);
     const headers = withHeaders(head.headers, [[DELIVERY_HEADER, `${tunnelId}-${id}`]]);
 
@@ -111,12 +118,14 @@ export class Courier {
       answer?.(isDelivered ? response : undefined);
       return isDelivered && answer !== undefined;
     };
-    await resend(requests, settle, {
+    const isWhole = await resend(requests, settle, {
       capture,
       head: withVia({ ...head, headers, warning }, tunnelId),
       body,
       offer,
     });
+    // A refusal stands without the rest of the body. An acceptance does not.
+    if (!isWhole && (capture.answer?.status ?? 0) < 300) isDelivered = false;
     const { requestBody: _stored, ...outcome } = capture.entry();
     recorder.release(capture);
 
@@ -125,16 +134,13 @@ export class Courier {
       this.dueAt = Date.now() + RETRY_MS;
       return;
     }
-    await within(
-      JOURNAL_TIMEOUT_MS,
-      journal(tunnelId).settle({
-        id,
-        outcome,
-        isDelivered,
-        maxAttempts: inboxAttempts,
-        keepsHistory: history,
-      }),
-    );
+    this.#unsettled = {
+      id,
+      outcome,
+      isDelivered,
+      maxAttempts: inboxAttempts,
+      keepsHistory: history,
+    };
     this.#hasNews = true;
   }
 }

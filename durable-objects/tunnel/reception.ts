@@ -61,8 +61,8 @@ export class Reception {
     const isAttended = agents.areExpected;
     const isCaptured =
       requirements.history && recorder.wants(head) && sizeOfHead(head) <= 2 * MAX_HEAD_BYTES;
-    const number =
-      isAttended || isCaptured || goesToInbox(head, requirements) ? streamIds.take(isAttended) : 0;
+    // In a flood, numbers are taken in blocks even so: a gap is better than a write for each.
+    const number = isAttended || isCaptured ? streamIds.take(isAttended || recorder.isShedding) : 0;
     const capture = isCaptured ? recorder.begin(number, head, policy.storage) : undefined;
     return new Promise((resolve) => {
       const arrival = new Arrival({
@@ -113,7 +113,7 @@ export class Reception {
     tunnelId: string,
     requirements: Requirements,
   ): Promise<Denial | "answered" | undefined> {
-    const { gate } = this.#options;
+    const { gate, policy } = this.#options;
     if (requirements.passwordHashes.length > 0) {
       const offers = await readOffers(tunnelId, head.headers);
       const denial = gate.checkPasswords(head, offers, requirements);
@@ -130,6 +130,11 @@ export class Reception {
     ];
     if (denial || (verifications.length === 0 && !isForInbox)) return denial;
 
+    if (isForInbox && policy.current?.barred) return { code: "offline" };
+
+    // The inbox stores the body that is held, and needs no copy of it.
+    const tap = arrival.body?.tap;
+    if (isForInbox && arrival.body) arrival.body.tap = undefined;
     const body =
       (await arrival.body?.hold(
         this.#held,
@@ -138,8 +143,17 @@ export class Reception {
     if (typeof body === "string") return { code: body };
     const verdict = await judge(verifications, head, body, arrival.arrivedAt);
     if (arrival.capture) arrival.capture.verdict = verdict;
-    if (verdict?.signature === "failed") return { code: "bad_signature" };
-    return isForInbox ? this.#post(arrival, tunnelId, body, verdict, requirements) : undefined;
+    const outcome =
+      verdict?.signature === "failed"
+        ? ({ code: "bad_signature" } as const)
+        : isForInbox
+          ? await this.#post(arrival, tunnelId, body, verdict, requirements)
+          : undefined;
+    if (isForInbox && outcome !== "answered") {
+      tap?.add(body);
+      tap?.end();
+    }
+    return outcome;
   }
 
   async #post(
@@ -149,8 +163,9 @@ export class Reception {
     verdict: Capture["verdict"],
     { inboxWaitMs }: Requirements,
   ): Promise<Denial | "answered"> {
-    const { policy, recorder, courier } = this.#options;
+    const { policy, recorder, courier, streamIds, agents } = this.#options;
     if (sizeOfHead(arrival.head) > MAX_HEAD_BYTES / 2) return { code: "head_too_large" };
+    arrival.number ||= streamIds.take(agents.areExpected);
     const stored = recorder.begin(arrival.number, arrival.head, policy.storage);
     stored.verdict = verdict;
     const outcome = await courier.post(

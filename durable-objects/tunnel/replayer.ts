@@ -1,5 +1,5 @@
 import { ApiError } from "../../protocol/api/errors.ts";
-import type { ReplayRequest } from "../../protocol/api/history.ts";
+import { hasEdits, type ReplayRequest } from "../../protocol/api/history.ts";
 import { fromBase64 } from "../../protocol/bytes.ts";
 import { endToEnd, type RequestHead, withHeaders } from "../../protocol/heads.ts";
 import { MAX_HEAD_BYTES } from "../../protocol/limits.ts";
@@ -22,7 +22,6 @@ export interface ReplayOrder extends ReplayRequest {
 
 export interface Replayed {
   id: number;
-  isEdited: boolean;
   resigned: boolean;
   warnings: string[];
   head: RequestHead;
@@ -51,14 +50,14 @@ export class Replayer {
     const original = tunnelId && (await journal(tunnelId).load(order.requestId));
     if (!original)
       throw new ApiError("not_found", `The history has no request ${order.requestId}.`);
-    const { body, isEdited, ...edited } = applyEdits(original, order);
+    const { body, ...edited } = applyEdits(original, order);
     if (!order.direct && !agents.areExpected)
       throw new ApiError("offline", "No agent is serving this tunnel.");
 
     const rule = order.resign
-      ? signingRuleFor(original.summary, policy.requirements.verify)
+      ? await signingRuleFor(original, policy.requirements.verify)
       : undefined;
-    if (rule && isEdited && !order.maySign) {
+    if (rule && hasEdits(order) && !order.maySign) {
       throw new ApiError(
         "forbidden",
         'Signing an edited request needs a token with the scope "sign". It can be sent unsigned.',
@@ -82,7 +81,6 @@ export class Replayer {
     await journal(tunnelId).keep(entry, policy.storage);
     return {
       id: capture.id,
-      isEdited,
       resigned: rule !== undefined,
       warnings: warnings.filter((each) => typeof each === "string"),
       head,
@@ -93,7 +91,7 @@ export class Replayer {
 function applyEdits(
   stored: StoredRequest,
   { method, path, headers = {}, body: newBody }: ReplayRequest,
-): { head: RequestHead; body: Uint8Array; isEdited: boolean } {
+): { head: RequestHead; body: Uint8Array } {
   const request = headOf(stored);
   if (request.kind !== "http") throw new ApiError("conflict", "A WebSocket cannot be replayed.");
   if (!stored.isWhole && newBody === undefined) {
@@ -119,6 +117,5 @@ function applyEdits(
   return {
     head,
     body,
-    isEdited: [method, path, newBody].some((edit) => edit !== undefined) || changes.length > 0,
   };
 }

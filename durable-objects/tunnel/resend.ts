@@ -23,18 +23,26 @@ export function withBody(head: RequestHead, body: Uint8Array): RequestHead {
   return { ...head, headers, hasBody: body.length > 0 };
 }
 
-/** Puts a stored request to the app, past the gate. A delivery and a replay are both this. */
+/** Puts a stored request to the app, past the gate. A delivery and a replay are both this.
+ * Gives whether all of its body went. */
 export async function resend(
   requests: Requests,
   settle: () => void,
   { capture, head, body, offer }: Resend,
-): Promise<void> {
+): Promise<boolean> {
   const [answered, finished] = [Promise.withResolvers<Response>(), Promise.withResolvers<void>()];
   let isAbandoned = false;
+  let sentBytes = 0;
+  const source = bodyFrom(body);
+  const read = async (maxBytes: number): Promise<Uint8Array | undefined> => {
+    const piece = await source.read(maxBytes);
+    sentBytes += piece?.length ?? 0;
+    return piece;
+  };
   requests.add({
     number: capture.id,
     head: withBody(head, body),
-    body: bodyFrom(body),
+    body: { read },
     capture,
     maxBodyBytes: Infinity,
     hasLeft: () => isAbandoned,
@@ -52,5 +60,11 @@ export async function resend(
   const response = await answered.promise;
   const isTaken = offer?.(response) ?? false;
   if (!isTaken) response.body?.pipeTo(new WritableStream()).catch(() => {});
-  await within(READ_RESPONSE_MS, finished.promise).catch(() => (isAbandoned = !isTaken));
+  // An app may say yes first and read afterwards, so the wait lasts while the body moves.
+  for (let before = -1; before < sentBytes;) {
+    before = sentBytes;
+    await within(READ_RESPONSE_MS, finished.promise).catch(() => {});
+  }
+  isAbandoned = !isTaken;
+  return sentBytes === body.length;
 }

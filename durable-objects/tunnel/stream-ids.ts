@@ -20,8 +20,8 @@ export class StreamIds {
   }
 
   /** With no agent there is no attachment to keep the place in, so a block would be wasted. */
-  take(isAttended: boolean): number {
-    this.reserve(isAttended ? BLOCK_SIZE : 1);
+  take(inBlocks: boolean): number {
+    this.reserve(inBlocks ? BLOCK_SIZE : 1);
     return this.#next++;
   }
 

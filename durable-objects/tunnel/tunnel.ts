@@ -95,7 +95,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     });
     const journal = (tunnelId: string): DurableObjectStub<Journal> => journalObject(env, tunnelId);
     this.#recorder = new Recorder({
-      send: (entries, limits) => journal(this.#policy.current?.id ?? "").record(entries, limits),
+      send: (rows, limits) => journal(this.#policy.current?.id ?? "").record(rows, limits),
       limits: () => (this.#policy.current?.names.length ? this.#policy.storage : undefined),
     });
     const parts = {

@@ -1,19 +1,18 @@
-import type { ExchangeSummary } from "../../protocol/api/history.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
 import type { VerifyRule } from "../../protocol/rules.ts";
-import { verificationsFor } from "./paths.ts";
+import { headOf, type StoredRequest } from "../journal/entry.ts";
 import type { Delivery } from "./providers.ts";
-import { isStale, providerOf, signAfresh } from "./signatures.ts";
+import { isSignedBy, isStale, providerOf, signAfresh } from "./signatures.ts";
 
-/** The rule to sign a stored request by. One that did not verify on arrival never has one. */
-export function signingRuleFor(
-  { signature, provider, path }: ExchangeSummary,
+/** The rule to sign a stored request by: only if it verified on arrival, and under this same secret. */
+export async function signingRuleFor(
+  stored: StoredRequest,
   sets: VerifyRule[][],
-): VerifyRule | undefined {
-  if (signature !== "verified") return undefined;
-  return verificationsFor(sets, path)
-    .flat()
-    .find((rule) => rule.provider === provider);
+): Promise<VerifyRule | undefined> {
+  if (stored.summary.signature !== "verified") return undefined;
+  const delivery = { head: headOf(stored), body: stored.body };
+  for (const rule of sets.flat()) if (await isSignedBy(rule, delivery)) return rule;
+  return undefined;
 }
 
 /** Makes a stored request fit to send now, or else says why the app may refuse it. */
@@ -25,7 +24,7 @@ export async function freshen(
   const { head } = delivery;
   const provider = providerOf(head.headers);
   if (!provider || !isStale(provider, head.headers, Date.now())) return { head };
-  const cure = `Requests that arrive under --verify ${provider} are signed afresh.`;
+  const cure = `Requests that arrive under --verify ${provider} are signed afresh, while the secret stays the same.`;
   return {
     head,
     warning: `The signature's timestamp is over five minutes old, so the app may refuse it. ${cure}`,

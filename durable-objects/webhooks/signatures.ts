@@ -52,14 +52,22 @@ export function isStale(provider: Provider, headers: HeaderList, now: number): b
 }
 
 export async function verify(
-  { provider, secret }: VerifyRule,
+  rule: VerifyRule,
   delivery: Delivery,
   arrivedAt: number,
+): Promise<boolean> {
+  return !isStale(rule.provider, delivery.head.headers, arrivedAt) && isSignedBy(rule, delivery);
+}
+
+/** However long ago. */
+export async function isSignedBy(
+  { provider, secret }: VerifyRule,
+  delivery: Delivery,
 ): Promise<boolean> {
   const scheme = SCHEMES[provider];
   const { headers, path } = delivery.head;
   const offered = scheme.offered(headers);
-  if (offered.length === 0 || isStale(provider, headers, arrivedAt)) return false;
+  if (offered.length === 0) return false;
   const statedHash = provider === "twilio" ? TWILIO_BODY_HASH.exec(path)?.[0] : undefined;
   if (statedHash !== undefined && statedHash !== (await sha256(delivery.body))) return false;
 

@@ -148,6 +148,10 @@ export const ReplayRequest = z.strictObject({
 });
 export type ReplayRequest = z.infer<typeof ReplayRequest>;
 
+export function hasEdits({ method, path, headers = {}, body }: ReplayRequest): boolean {
+  return [method, path, body].some((edit) => edit !== undefined) || Object.keys(headers).length > 0;
+}
+
 export const replayRequest = route({
   method: "POST",
   path: "/api/tunnels/:id/replay/:requestId",

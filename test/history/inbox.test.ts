@@ -186,6 +186,33 @@ test("a full inbox answers 503 and evicts nothing, and access rules come first",
   ]);
 });
 
+test("a tunnel does not expire while a webhook waits, and a disabled one accepts none", async () => {
+  await using own = await TestEdge.start();
+  const create = async () =>
+    (await own.api("POST", "/api/tunnels", { rules: { inbox: ["/"] } })).json;
+  const [waiting, empty] = [await create(), await create()];
+  await post(waiting.url);
+  await own.api("PATCH", `/api/tunnels/${empty.id}`, { enabled: false });
+  expect((await post(empty.url)).status).toBe(503);
+  await own.local.fireCron(new Date(Date.now() + 31 * 86_400_000));
+  expect((await own.api("GET", "/api/tunnels")).json.items.map(({ id }) => id)).toEqual([
+    waiting.id,
+  ]);
+});
+
+test("an app that says yes first and reads afterwards gets the whole body", async () => {
+  await using link = await FaultyLink.to(edge.port, { bytesPerSecond: 1_000_000 });
+  const { app, until } = receiver(() => {});
+  const hasty = (request, response) => {
+    response.end("ok");
+    app(request, response);
+  };
+  await using tunnel = await openTunnel(edge, hasty, { ...withInbox(), via: link });
+  await post(`${tunnel.url}/hooks`, Buffer.alloc(8_000_000));
+  await emptied(historyOf(edge, tunnel), 30_000);
+  expect((await until(1)).map(({ body }) => body.length)).toEqual([8_000_000]);
+});
+
 test("a worker has an inbox before it first runs, and tunnels.yaml has the same options", async () => {
   using home = scratchDirectory();
   const { app, until } = receiver();

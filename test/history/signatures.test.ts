@@ -203,3 +203,15 @@ test("bodies held for verification share a memory cap, past which the answer is 
   expect((await send(await github.make(tunnel.url, 0, SECRET))).status).toBe(200);
   holder.end("x");
 });
+
+test("what verified under one secret is never signed with another", async () => {
+  const { app, received } = receiver();
+  await using first = await openTunnel(edge, app, verifying("stripe", "--webhook-secret", WRONG));
+  const history = historyOf(edge, first);
+  await send(await stripe.make(`${first.url}/hook`, ago(0), WRONG));
+  const { id } = await history.find("/hook");
+  await first.cli.stop();
+  await using _second = await openTunnel(edge, app, verifying("stripe", "--subdomain", first.name));
+  const { json } = await history.api("POST", `/replay/${id}`, {});
+  expect([json.resigned, await passesLater(stripe, received[1])]).toEqual([false, false]);
+});

@@ -10,7 +10,7 @@ import {
   purgeDeleted,
   recordUses,
 } from "../../database/tunnels.ts";
-import { presenceObject, tunnelObject } from "../../durable-objects/env.ts";
+import { journalObject, presenceObject, tunnelObject } from "../../durable-objects/env.ts";
 import { DAY_MS, NAME_HOLD_MS } from "../../protocol/limits.ts";
 import { flushAnonymousRefusals } from "./audit.ts";
 import { adminTokenHash } from "./auth/secrets.ts";
@@ -45,7 +45,7 @@ export async function runCron(env: Env, now: number): Promise<void> {
   for (const step of steps) await step().catch(console.error);
 }
 
-/** D1 knows when a tunnel was last attached. Only its object knows how long the agent stayed. */
+/** D1 knows when a tunnel was last attached. Only its objects know of a long stay, or a waiting webhook. */
 async function expireTunnels(env: Env, db: Database, now: number): Promise<void> {
   const since = now - NAME_HOLD_MS;
   const seenAt: Record<string, number> = {};
@@ -53,7 +53,8 @@ async function expireTunnels(env: Env, db: Database, now: number): Promise<void>
   await Promise.allSettled(
     candidates.map(async (id) => {
       const { isOnline, lastSeenAt } = await tunnelObject(env, id).status();
-      seenAt[id] = isOnline ? now : Date.parse(lastSeenAt ?? "") || 0;
+      const isInUse = isOnline || (await journalObject(env, id).hasQueued());
+      seenAt[id] = isInUse ? now : Date.parse(lastSeenAt ?? "") || 0;
     }),
   );
   await recordUses(db, seenAt);

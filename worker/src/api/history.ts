@@ -5,6 +5,7 @@ import { DONE } from "../../../protocol/api/fields.ts";
 import * as routes from "../../../protocol/api/history.ts";
 import { RequestHead } from "../../../protocol/heads.ts";
 import { MAX_HEAD_BYTES } from "../../../protocol/limits.ts";
+import { recordAudit } from "../audit.ts";
 import { noSuch, tunnelFor } from "../auth/access.ts";
 import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
@@ -54,13 +55,22 @@ export const historyEndpoints = [
       requestId: numberOf(params),
       maySign: call.caller.scopes.includes("sign"),
     };
+    const isEdited = routes.hasEdits(body);
+    call.audit.detail.request = order.requestId;
+    // Written first: the caller may leave once the app has the request, and end this call.
+    if (
+      isEdited &&
+      order.resign &&
+      order.maySign &&
+      (await shown(journal, order.requestId)).signature === "verified"
+    ) {
+      await recordAudit(call.db, { ...call.audit, action: "request.sign" });
+    }
     const result = await tunnelObject(call.env, id).replay(order);
     if ("refusal" in result) throw new ApiError(result.refusal, result.message);
 
-    const { resigned, isEdited, warnings } = result;
-    if (resigned && isEdited) call.audit.action = "request.sign";
+    const { resigned, warnings } = result;
     Object.assign(call.audit.detail, {
-      request: order.requestId,
       replay: result.id,
       edited: isEdited,
       resigned,

@@ -1,0 +1,33 @@
+import { type Entry, type Shelf, shelfOf } from "./entry.ts";
+
+/** An entry as it is stored. It is flat, which also makes it cheap to send between objects. */
+export interface Row extends Placed, Pick<Entry, "requestBody" | "responseBody"> {
+  time: number;
+  method: string;
+  status: number | null;
+  path: string;
+  summaryJson: string;
+  headsJson: string;
+}
+
+export type Placed = { id: number; shelf: Shelf; size: number };
+
+export function rowOf({ summary, heads, requestBody, responseBody }: Entry): Row {
+  const { id, method, status, path } = summary;
+  const [summaryJson, headsJson] = [JSON.stringify(summary), JSON.stringify(heads)];
+  const size = summaryJson.length + headsJson.length + requestBody.length + responseBody.length;
+  const [shelf, time] = [shelfOf(summary), Date.parse(summary.time)];
+  return {
+    id,
+    shelf,
+    size,
+    time,
+    method,
+    status,
+    path,
+    summaryJson,
+    headsJson,
+    requestBody,
+    responseBody,
+  };
+}
