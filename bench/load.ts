@@ -4,9 +4,11 @@ import type { Agent } from "node:http";
 import { join } from "node:path";
 import { scratchDirectory } from "../test/harness/scratch.ts";
 import { visit } from "../test/harness/visitor.ts";
+import { median } from "./figures.ts";
 import { run } from "./processes.ts";
 
 const MIB = 2 ** 20;
+const PAIRED_ROUNDS = 9;
 
 /** Tools are aimed at loopback by address, and name the tunnel in `Host`. */
 function aim(url: string): string[] {
@@ -18,6 +20,7 @@ function aim(url: string): string[] {
 export async function hammer(
   url: string,
   seconds: number,
+  header?: string,
 ): Promise<{ requests: number; perSecond: number }> {
   const report = await run("wrk", [
     "-t1",
@@ -25,12 +28,23 @@ export async function hammer(
     `-d${seconds}s`,
     "--timeout",
     "10s",
+    ...(header ? ["-H", header] : []),
     ...aim(url),
   ]);
   const count = (pattern: RegExp): number => Number(pattern.exec(report)?.[1] ?? 0);
   const all = count(/(\d+) requests in/);
   const requests = all - count(/Non-2xx or 3xx responses: (\d+)/);
   return { requests, perSecond: (count(/Requests\/sec:\s*([\d.]+)/) * requests) / all };
+}
+
+/** In per cent: the median of alternating rounds. `header` goes to `other` alone. */
+export async function fallInRate(base: string, other: string, header?: string): Promise<number> {
+  const ratios: number[] = [];
+  for (let round = 0; round <= PAIRED_ROUNDS; round++) {
+    ratios.push((await hammer(other, 2, header)).perSecond / (await hammer(base, 2)).perSecond);
+  }
+  // The first round warms up.
+  return (1 - median(ratios.slice(1))) * 100;
 }
 
 /** In MB/s. */

@@ -5,6 +5,7 @@ import { type Figure, formatFigure } from "./figures.ts";
 import { cost } from "./measures/cost.ts";
 import { crowd } from "./measures/crowd.ts";
 import { distance } from "./measures/distance.ts";
+import { gate } from "./measures/gate.ts";
 import { history } from "./measures/history.ts";
 import { memory } from "./measures/memory.ts";
 import { startup } from "./measures/startup.ts";
@@ -19,6 +20,7 @@ const MEASURES: Record<string, (appPort: number) => Promise<Figure[]>> = {
   cost,
   crowd,
   history,
+  gate,
 };
 
 function stop(message: string): never {

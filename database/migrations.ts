@@ -1,6 +1,8 @@
 import tunnels from "../migrations/0000_tunnels.sql";
 import seed from "../migrations/0001_seed.sql";
 import workers from "../migrations/0002_workers.sql";
+import signIn from "../migrations/0003_sign_in.sql";
+import visitTriggers from "../migrations/0004_visit_triggers.sql";
 import type { Migration } from "./migrate.ts";
 
 /** Every file in migrations/, in order. A Worker cannot list a folder; a test checks this list. */
@@ -8,4 +10,6 @@ export const MIGRATIONS: Migration[] = [
   { name: "0000_tunnels.sql", sql: tunnels },
   { name: "0001_seed.sql", sql: seed },
   { name: "0002_workers.sql", sql: workers },
+  { name: "0003_sign_in.sql", sql: signIn },
+  { name: "0004_visit_triggers.sql", sql: visitTriggers },
 ];

@@ -1,6 +1,7 @@
-import { and, eq, inArray, isNotNull, isNull, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, inArray, isNotNull, isNull, ne, or, type SQL, sql } from "drizzle-orm";
 import { among, type Database, type Statement } from "./database.ts";
 import { credentials, hostnames, members, teams, tokens, tunnels, users } from "./schema.ts";
+import { shares, visits } from "./sign-in-schema.ts";
 
 // A change to what a tunnel's object enforces raises the tunnel's policy version in the same batch.
 // Functions that make such changes give the ids of the tunnels to push.
@@ -66,6 +67,9 @@ export interface PolicySource {
   /** The plan of the team that owns the tunnel, if it is a team's and that has one. */
   teamPlan: string | null;
   creatorPlan: string | null;
+  teamRequiresLogin: boolean;
+  visits: string[];
+  shares: (typeof shares.$inferSelect)[];
   names: string[];
   credentials: {
     hash: string;
@@ -86,17 +90,21 @@ export async function readPolicies(
   const mayAttach = and(
     isNotNull(users.id),
     isNull(users.disabledAt),
+    ne(users.role, "visitor"),
     or(eq(tunnels.ownerId, users.id), isMember),
   );
 
-  const [records, names, valid] = await db.batch([
+  const [records, visiting, shared, names, valid] = await db.batch([
     db.select().from(tunnels).where(among(tunnels.id, ids)),
+    db.select().from(visits).where(among(visits.tunnelId, ids)),
+    db.select().from(shares).where(among(shares.tunnelId, ids)),
     db
       .select({
         tunnelId: hostnames.tunnelId,
         name: hostnames.name,
         teamPlan: sql<string | null>`${teams.plan}`.as("team_plan"),
         creatorPlan: users.plan,
+        requireLogin: teams.requireLogin,
       })
       .from(hostnames)
       .innerJoin(tunnels, eq(tunnels.id, hostnames.tunnelId))
@@ -126,10 +134,15 @@ export async function readPolicies(
   ]);
   const namesByTunnel = Map.groupBy(names, ({ tunnelId }) => tunnelId);
   const validByTunnel = Map.groupBy(valid, ({ tunnelId }) => tunnelId);
+  const visitsByTunnel = Map.groupBy(visiting, ({ tunnelId }) => tunnelId);
+  const sharesByTunnel = Map.groupBy(shared, ({ tunnelId }) => tunnelId);
   return records.map((tunnel) => ({
     tunnel,
     teamPlan: namesByTunnel.get(tunnel.id)?.[0]?.teamPlan ?? null,
     creatorPlan: namesByTunnel.get(tunnel.id)?.[0]?.creatorPlan ?? null,
+    teamRequiresLogin: namesByTunnel.get(tunnel.id)?.[0]?.requireLogin ?? false,
+    visits: visitsByTunnel.get(tunnel.id)?.map(({ id }) => id) ?? [],
+    shares: sharesByTunnel.get(tunnel.id) ?? [],
     names: namesByTunnel.get(tunnel.id)?.map(({ name }) => name) ?? [],
     credentials: validByTunnel.get(tunnel.id) ?? [],
   }));

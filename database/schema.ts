@@ -3,18 +3,21 @@ import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlit
 import type { Scope } from "../protocol/api/scopes.ts";
 import type { Region } from "../protocol/api/status.ts";
 import type { TeamRole } from "../protocol/api/teams.ts";
+import type { Role } from "../protocol/api/users.ts";
 import type { HeldRules } from "../protocol/rules.ts";
 
 // Times are milliseconds since the epoch. A `hash` is a secret's SHA-256, in hex: secrets are
 // random, so a slow hash would add nothing.
 
-const CASCADE = { onDelete: "cascade" } as const;
+export const CASCADE = { onDelete: "cascade" } as const;
 
 export const users = sqliteTable("users", {
   id: text("id").primaryKey(),
   name: text("name").notNull().unique(),
   email: text("email"),
-  role: text("role").$type<"admin" | "member">().notNull(),
+  /** An admin or a provider has vouched for the address, and not only its user. */
+  isEmailVerified: integer("is_email_verified", { mode: "boolean" }).notNull().default(false),
+  role: text("role").$type<Role>().notNull(),
   plan: text("plan"),
   createdAt: integer("created_at").notNull(),
   disabledAt: integer("disabled_at"),
@@ -24,6 +27,7 @@ export const teams = sqliteTable("teams", {
   id: text("id").primaryKey(),
   slug: text("slug").notNull().unique(),
   plan: text("plan"),
+  requireLogin: integer("require_login", { mode: "boolean" }).notNull().default(false),
   createdAt: integer("created_at").notNull(),
 });
 
@@ -143,7 +147,7 @@ export interface CodeGrant {
   scopes: Scope[];
   tokenExpiresAt: number | null;
   /** Of an invitation: the account to make. */
-  account?: { email: string | null; role: "admin" | "member"; teamRole: TeamRole };
+  account?: { email: string | null; role: Role; teamRole: TeamRole };
 }
 
 export const codes = sqliteTable("codes", {

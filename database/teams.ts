@@ -52,14 +52,18 @@ export async function listTeams(
 
 /** Throws a unique violation when the slug is taken. */
 export async function createTeam(db: Database, slug: string, userId: string): Promise<TeamRecord> {
-  const team = { id: newId("team"), slug, plan: null, createdAt: Date.now() };
+  const team = { id: newId("team"), slug, plan: null, requireLogin: false, createdAt: Date.now() };
   await db.batch([db.insert(teams).values(team), insertMember(db, team.id, userId, "owner")]);
   return { ...team, role: "owner", members: 1 };
 }
 
-export function setTeamPlan(db: Database, id: string, plan: string | null): Promise<string[]> {
+export function updateTeam(
+  db: Database,
+  id: string,
+  changes: Partial<Pick<TeamRecord, "plan" | "requireLogin">>,
+): Promise<string[]> {
   return changePolicies(db, eq(tunnels.ownerId, id), [
-    db.update(teams).set({ plan }).where(eq(teams.id, id)),
+    db.update(teams).set(changes).where(eq(teams.id, id)),
   ]);
 }
 

@@ -19,6 +19,26 @@ export function findUser(db: Database, reference: string): Promise<UserRecord | 
     .get();
 }
 
+/** Nobody, if several have it. */
+export async function findByVerifiedEmail(
+  db: Database,
+  email: string,
+): Promise<UserRecord | undefined> {
+  const found = await db
+    .select()
+    .from(users)
+    .where(and(eq(users.email, email), eq(users.isEmailVerified, true)))
+    .limit(2);
+  return found.length === 1 ? found[0] : undefined;
+}
+
+/** Whether anyone has an account or has signed in, beyond holding the admin token. */
+export async function isClaimed(db: Database): Promise<boolean> {
+  const signs = sql`EXISTS (SELECT 1 FROM users WHERE id <> ${ADMIN_USER_ID}) OR EXISTS (SELECT 1 FROM passwords)
+    OR EXISTS (SELECT 1 FROM passkeys) OR EXISTS (SELECT 1 FROM sessions)`;
+  return (await db.get<{ found: number }>(sql`SELECT ${signs} AS found`)).found === 1;
+}
+
 export async function listUsers(
   db: Database,
   { cursor, limit }: PageQuery,
@@ -32,8 +52,16 @@ export async function listUsers(
   return cutPage(rows, limit, ({ name }) => name);
 }
 
-export function newUser(fields: Pick<UserRecord, "name" | "email" | "role" | "plan">): UserRecord {
-  return { id: newId("usr"), createdAt: Date.now(), disabledAt: null, ...fields };
+export function newUser(
+  fields: Pick<UserRecord, "name" | "email" | "role" | "plan"> & { isEmailVerified?: boolean },
+): UserRecord {
+  return {
+    id: newId("usr"),
+    createdAt: Date.now(),
+    disabledAt: null,
+    isEmailVerified: false,
+    ...fields,
+  };
 }
 
 export const insertUser = (db: Database, user: UserRecord): Statement =>
@@ -51,6 +79,7 @@ export async function updateUser(
   db: Database,
   id: string,
   changes: Partial<UserRecord>,
+  statements: Statement[] = [],
 ): Promise<string[]> {
   // The id is there so that the statement sets something even when nothing changes.
   const update = db
@@ -58,13 +87,14 @@ export async function updateUser(
     .set({ ...changes, id })
     .where(eq(users.id, id));
   const theirs = eq(credentials.userId, id);
-  if (changes.disabledAt) {
+  if (changes.disabledAt || changes.role === "visitor") {
     return changePolicies(db, or(workersOf(id), attachedBy(db, theirs)), [
       db.delete(credentials).where(theirs),
       update,
+      ...statements,
     ]);
   }
-  return changePolicies(db, workersOf(id), [update]);
+  return changePolicies(db, workersOf(id), [update, ...statements]);
 }
 
 /** Gives false, and deletes nothing, if the user is the only owner of a team. */

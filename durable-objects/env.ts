@@ -1,12 +1,14 @@
 import type { Region } from "../protocol/api/status.ts";
 import type { HostEnv } from "./hosts.ts";
 import type { Journal } from "./journal/journal.ts";
+import type { Keeper } from "./keeper/keeper.ts";
 import type { Presence } from "./presence/presence.ts";
 import type { Tunnel } from "./tunnel/tunnel.ts";
 
 export interface ObjectsEnv extends HostEnv {
   TUNNEL: DurableObjectNamespace<Tunnel>;
   JOURNAL: DurableObjectNamespace<Journal>;
+  KEEPER: DurableObjectNamespace<Keeper>;
   PRESENCE: DurableObjectNamespace<Presence>;
 }
 
@@ -27,4 +29,8 @@ export function journalObject(env: ObjectsEnv, tunnelId: string): DurableObjectS
 
 export function presenceObject(env: ObjectsEnv): DurableObjectStub<Presence> {
   return env.PRESENCE.getByName("presence");
+}
+
+export function keeperObject(env: ObjectsEnv): DurableObjectStub<Keeper> {
+  return env.KEEPER.getByName("keeper");
 }

@@ -6,7 +6,7 @@ export interface HostEnv {
   DOMAIN?: string;
   /** When a local edge started. It has no Cloudflare in front to add TLS or vouch for addresses. */
   LOCAL_EDGE?: string;
-  /** Makes a local edge believe `CF-Connecting-IP`, so that tests can play several visitors. */
+  /** Makes a local edge believe a stated address and certificate, so that tests can play several visitors. */
   TRUST_CLIENT_ADDRESS?: string;
 }
 
@@ -82,4 +82,20 @@ export function clientAddress(request: Request, env: HostEnv): string {
   const isVouchedFor = !env.LOCAL_EDGE || env.TRUST_CLIENT_ADDRESS;
   // The local edge listens on loopback only.
   return (isVouchedFor ? request.headers.get("cf-connecting-ip") : null) ?? "127.0.0.1";
+}
+
+/** The control host that belongs with a tunnel's URL. */
+export function controlOrigin({ protocol, port }: URL, env: HostEnv): string {
+  const domain = domainOf(env);
+  return `${protocol}//${domain === "localhost" ? domain : `tunnel.${domain}`}${port && `:${port}`}`;
+}
+
+/** The fingerprint of the certificate whose key the client holds. Who issued it does not matter. */
+export function clientCertificate(request: Request, env: HostEnv): string | undefined {
+  if (env.LOCAL_EDGE && !env.TRUST_CLIENT_ADDRESS) return undefined;
+  const { certPresented, certRevoked, certFingerprintSHA256 }: Partial<Record<string, string>> =
+    Object(request.cf?.tlsClientAuth);
+  return certPresented === "1" && certRevoked !== "1"
+    ? certFingerprintSHA256?.toLowerCase()
+    : undefined;
 }

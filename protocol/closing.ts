@@ -12,6 +12,7 @@ const MAX_REASON_BYTES = 123;
 export const MESSAGE_TOO_LARGE: Closing = { code: 1009, reason: "too_large" };
 export const SLOW_READER: Closing = { code: 1013, reason: "slow_reader" };
 export const TUNNEL_OFFLINE: Closing = { code: 1012, reason: "offline" };
+export const ACCESS_ENDED: Closing = { code: 1008, reason: "access_ended" };
 export const CONNECTION_LOST: Closing = { code: 1011, reason: "connection_lost" };
 
 function maySend(code: number): boolean {

@@ -55,6 +55,32 @@ export const VISITOR_ERRORS = {
     title: "Password required",
     message: "This tunnel needs its password, with any user name.",
   },
+  login_required: {
+    status: 401,
+    title: "Sign-in required",
+    message: "This tunnel is for people who have signed in. Open it in a browser.",
+  },
+  link_expired: {
+    status: 403,
+    title: "This link does not work",
+    message: "It has expired, was revoked, or was made for another browser.",
+  },
+  address_denied: {
+    status: 403,
+    title: "Not from this address",
+    message: "This tunnel does not take visitors from your network.",
+  },
+  certificate_required: {
+    status: 403,
+    title: "Certificate required",
+    message: "This tunnel needs a client certificate that it knows.",
+  },
+  needs_domain: {
+    status: 403,
+    title: "Sign-in needs a domain",
+    message:
+      "This tunnel requires a login, which works only at its own hostname, on an edge that has a domain.",
+  },
   bad_signature: {
     status: 401,
     title: "Bad signature",

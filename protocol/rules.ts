@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { AccessRules, PathPrefix } from "./access-rules.ts";
 
 const perMinute = z.int().positive().max(100_000_000);
 
@@ -14,10 +15,12 @@ export const Password = z
 /** Of each kind. */
 export const MAX_WEBHOOK_RULES = 10;
 
-export const PathPrefix = z
+export const BasicAuth = z
   .string()
-  .max(200)
-  .regex(/^\/[!-"$->@-~]*$/, "must start with /, and have no spaces or query");
+  .regex(
+    /^[^:\p{Cc}\p{Cs}]{1,64}:[^\p{Cc}\p{Cs}]{4,128}$/u,
+    "must be user:password, with a password of 4 to 128 characters",
+  );
 
 export const Provider = z.enum(["stripe", "github", "slack", "shopify", "standard", "twilio"]);
 export type Provider = z.infer<typeof Provider>;
@@ -45,6 +48,7 @@ export type Limits = z.infer<typeof Limits>;
 
 /** The rules that hold no secret. */
 const OpenRules = Limits.extend({
+  ...AccessRules.shape,
   history: z.boolean().optional(),
   /** Requests under these paths are stored first, and delivered until the app takes them. */
   inbox: z.array(PathPrefix).max(MAX_WEBHOOK_RULES).optional(),
@@ -58,32 +62,32 @@ const OpenRules = Limits.extend({
 /** What a tunnel asks of its visitors and does with their requests, as its owner states it. */
 export const Rules = OpenRules.extend({
   password: Password.optional(),
+  auth: BasicAuth.optional(),
   verify: z.array(VerifyRule).max(MAX_WEBHOOK_RULES).optional(),
 });
 export type Rules = z.infer<typeof Rules>;
 
-/** As the edge keeps them: the password is never stored. */
-export type HeldRules = Omit<Rules, "password"> & { passwordHash?: string };
+/** As the edge keeps them: no password is stored. */
+export type HeldRules = Omit<Rules, "password" | "auth"> & {
+  passwordHash?: string;
+  authHash?: string;
+};
 
 /** As the API shows them. */
 export const ShownRules = OpenRules.extend({
   hasPassword: z.boolean(),
+  /** Left out unless it is true. */
+  hasAuth: z.boolean().optional(),
   verify: z.array(Verification).optional(),
 });
 
-const { shape } = Rules;
+type Removable<Shape extends z.ZodRawShape> = { [Key in keyof Shape]: z.ZodNullable<Shape[Key]> };
+
+function removable<Shape extends Record<string, z.ZodType>>(shape: Shape): Removable<Shape> {
+  const entries = Object.entries(shape).map(([key, rule]) => [key, rule.nullable()]);
+  return Object.fromEntries(entries);
+}
 
 /** A change through the API. A rule that is left out stays, and null removes one. */
-export const RuleChanges = z.strictObject({
-  requestsPerMinute: shape.requestsPerMinute.nullable(),
-  requestsPerMinutePerVisitor: shape.requestsPerMinutePerVisitor.nullable(),
-  maxBodyBytes: shape.maxBodyBytes.nullable(),
-  password: shape.password.nullable(),
-  history: shape.history.nullable(),
-  inbox: shape.inbox.nullable(),
-  inboxWaitMs: shape.inboxWaitMs.nullable(),
-  inboxAttempts: shape.inboxAttempts.nullable(),
-  verify: shape.verify.nullable(),
-  resign: shape.resign.nullable(),
-});
+export const RuleChanges = z.strictObject(removable(Rules.shape));
 export type RuleChanges = z.infer<typeof RuleChanges>;

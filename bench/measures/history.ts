@@ -4,7 +4,7 @@ import { historyOf } from "../../test/harness/history.ts";
 import { visit } from "../../test/harness/visitor.ts";
 import { startAgent } from "../contenders.ts";
 import { type Figure, median } from "../figures.ts";
-import { hammer } from "../load.ts";
+import { fallInRate, hammer } from "../load.ts";
 import { startMeteredEdge } from "../meter.ts";
 
 const ROUNDS = 5;
@@ -27,16 +27,9 @@ async function rate(appPort: number): Promise<Figure> {
   await edge.api("POST", "/api/tunnels", { subdomain: "off", rules: { history: false } });
   await using on = await startAgent(edge, appPort, "on");
   await using off = await startAgent(edge, appPort, "off");
-  const ratios: number[] = [];
-  for (let round = 0; round <= ROUNDS; round++) {
-    ratios.push(
-      (await hammer(on.url, SECONDS)).perSecond / (await hammer(off.url, SECONDS)).perSecond,
-    );
-  }
-  // The first round warms up.
   return {
     measure: "fall in the rate with every request recorded",
-    value: (1 - median(ratios.slice(1))) * 100,
+    value: await fallInRate(off.url, on.url),
     unit: "%",
     target: { atMost: 15 },
   };

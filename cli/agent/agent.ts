@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
 import type { WebSocket } from "ws";
-import type { Tunnel } from "../../protocol/api/tunnels.ts";
+import { guardsOf } from "../../protocol/access-rules.ts";
 import type { Hello } from "../../protocol/handshake.ts";
 import type { Rules } from "../../protocol/rules.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import { Failure } from "../failure.ts";
 import { VERSION } from "../version.ts";
-import { Claimant, type ClaimOptions } from "./claimant.ts";
+import { Claimant, type Claimed, type ClaimOptions } from "./claimant.ts";
 import { Connection, Dismissed } from "./connection.ts";
 import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
 import { openAgentSocket } from "./edge-socket.ts";
@@ -41,7 +41,7 @@ export class Agent {
   readonly #connections: Connection[];
   readonly #givenHints = new Set<string>();
   readonly #claimant: Claimant;
-  #tunnel: Tunnel | undefined;
+  #tunnel: Claimed | undefined;
   #isOnline = false;
   #hasBeenOnline = false;
 
@@ -125,9 +125,12 @@ export class Agent {
   #noteOnline(): void {
     if (this.#isOnline || !this.#tunnel) return;
     this.#isOnline = this.#hasBeenOnline = true;
-    const { id, name, url, rules } = this.#tunnel;
+    const { id, name, url, rules, loginByDefault } = this.#tunnel;
     const own = this.#options.rules;
     const both = [rules, own];
+    const byDefault = {
+      requireLogin: loginByDefault && both.every(({ requireLogin }) => requireLogin !== false),
+    };
     this.#emit({
       event: "online",
       id,
@@ -135,6 +138,7 @@ export class Agent {
       url,
       routes: this.#dispatcher?.describe(this.#tunnel) ?? [],
       hasPassword: rules.hasPassword || own.password !== undefined,
+      guards: [...new Set([...both, byDefault].flatMap(guardsOf))],
       // The edge keeps none for a tunnel without an account.
       hasHistory: this.#options.edge.token !== "" && both.every(({ history }) => history !== false),
       inbox: [...new Set(both.flatMap(({ inbox = [] }) => inbox))],
@@ -159,7 +163,9 @@ export class Agent {
     // Later on, a bad certificate is more likely a hotel's login page, which passes.
     if (failure.code === "untrusted_certificate")
       return !this.#hasBeenOnline && !this.#options.isUnattended;
-    return ["invalid_token", "invalid_proxy", "no_token"].includes(failure.code);
+    return ["invalid_token", "invalid_proxy", "invalid_certificate", "no_token"].includes(
+      failure.code,
+    );
   }
 
   #relayEvent(event: AgentEvent): void {

@@ -11,6 +11,8 @@ export interface MadeUpName {
   token?: string;
 }
 
+export type Claimed = Tunnel & { loginByDefault?: boolean };
+
 export interface ClaimOptions {
   edge: Edge;
   /** Without one, the edge makes up a name. */
@@ -26,7 +28,7 @@ export interface ClaimOptions {
 export class Claimant {
   readonly #options: ClaimOptions;
   readonly #warn: (message: string) => void;
-  #claim: { server: string; tunnel: Promise<Tunnel> } | undefined;
+  #claim: { server: string; tunnel: Promise<Claimed> } | undefined;
   #held: MadeUpName | undefined;
   #generation: { id: string; value: number } | undefined;
 
@@ -42,7 +44,7 @@ export class Claimant {
     return { server, token: token || (this.#held?.token ?? ""), context };
   }
 
-  tunnel(signal: AbortSignal): Promise<Tunnel> {
+  tunnel(signal: AbortSignal): Promise<Claimed> {
     // A local edge may come back on another port, and its URLs with it.
     const server = this.edge.server.origin;
     if (this.#claim?.server !== server) {
@@ -53,11 +55,11 @@ export class Claimant {
     return this.#claim.tunnel;
   }
 
-  forget(tunnel: Promise<Tunnel>): void {
+  forget(tunnel: Promise<Claimed>): void {
     if (this.#claim?.tunnel === tunnel) this.#claim = undefined;
   }
 
-  async #claimAfresh(signal: AbortSignal): Promise<Tunnel> {
+  async #claimAfresh(signal: AbortSignal): Promise<Claimed> {
     const { token, ...tunnel } = await (this.#options.edge.token
       ? this.#claimByName(signal)
       : this.#claimAnonymously(signal));
@@ -69,7 +71,7 @@ export class Claimant {
     return { ...tunnel, generation: this.#generation.value };
   }
 
-  async #claimByName(signal: AbortSignal): Promise<Tunnel & { token?: string }> {
+  async #claimByName(signal: AbortSignal): Promise<Claimed & { token?: string }> {
     const { name, aliases, region } = this.#options;
     // A name from open mode belongs to its token, and not to the user who has since signed in.
     const last = this.#options.edge.token && this.#held?.token ? undefined : this.#held?.name;
@@ -79,7 +81,7 @@ export class Claimant {
     return tunnel;
   }
 
-  async #claimAnonymously(signal: AbortSignal): Promise<Tunnel & { token?: string }> {
+  async #claimAnonymously(signal: AbortSignal): Promise<Claimed & { token?: string }> {
     const { edge, name, aliases, region } = this.#options;
     if (name !== undefined || aliases.length > 0) {
       throw new Failure(

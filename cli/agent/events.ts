@@ -1,3 +1,4 @@
+import type { Guard } from "../../protocol/access-rules.ts";
 import type { HeaderList } from "../../protocol/heads.ts";
 
 export interface BodySample {
@@ -34,6 +35,8 @@ export interface OnlineEvent {
   /** Where each of the tunnel's URLs leads, its own first. */
   routes: { url: string; target: string }[];
   hasPassword: boolean;
+  /** What visitors are asked for. */
+  guards: Guard[];
   hasHistory: boolean;
   /** Path prefixes. */
   inbox: string[];

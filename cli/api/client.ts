@@ -12,6 +12,8 @@ export interface ApiCall<Result> {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
   body?: unknown;
+  /** For OAuth, in place of `body`. Its answers with the status 400 are results. */
+  form?: URLSearchParams;
   result: z.ZodType<Result>;
   signal?: AbortSignal;
   timeoutMs?: number;
@@ -32,14 +34,15 @@ export async function fetchBytes(
   call: Omit<ApiCall<unknown>, "result">,
 ): Promise<Buffer> {
   const { server } = edge;
-  const body = call.body === undefined ? undefined : JSON.stringify(call.body);
+  const body = call.body === undefined ? call.form?.toString() : JSON.stringify(call.body);
+  const type = call.form ? "application/x-www-form-urlencoded" : "application/json";
   const options = await requestOptions(edge);
   const request = (server.protocol === "https:" ? https : http).request(
     new URL(call.path, server),
     {
       ...options,
       method: call.method,
-      headers: { ...options.headers, ...(body && { "content-type": "application/json" }) },
+      headers: { ...options.headers, ...(body && { "content-type": type }) },
       signal: call.signal,
     },
   );
@@ -57,7 +60,9 @@ export async function fetchBytes(
       request.on("response", resolve).on("error", fail);
       request.end(body);
     });
-    if ((response.statusCode ?? 0) >= 300) throw await failureOfResponse(server, response);
+    const status = response.statusCode ?? 0;
+    if (status >= 300 && !(call.form && status === 400))
+      throw await failureOfResponse(server, response);
 
     return await readBody(response, MAX_RESPONSE_BYTES).catch((error: unknown) => {
       throw explain(error);

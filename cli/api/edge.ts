@@ -1,7 +1,10 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { readFile } from "node:fs/promises";
 import type { RequestOptions } from "node:https";
 import { getProxyForUrl } from "proxy-from-env";
 import { CONTEXT_HEADER } from "../../protocol/api/route.ts";
-import { Failure } from "../failure.ts";
+import { homePath, readIfPresent } from "../config/home.ts";
+import { Failure, messageOf } from "../failure.ts";
 import { dialOptions, isLoopback } from "../loopback.ts";
 import { VERSION } from "../version.ts";
 
@@ -36,6 +39,25 @@ export function parseServer(text: string): URL {
   return new URL(url.origin);
 }
 
+/** One PEM file holds both. At the default path, services find it too. */
+async function clientCertificate(): Promise<{ cert: Buffer; key: Buffer } | undefined> {
+  const path = process.env.TUNNEL_CLIENT_CERT;
+  try {
+    const pem = await (path ? readFile(path) : readIfPresent(homePath("client.pem")));
+    if (pem && !new X509Certificate(pem).checkPrivateKey(createPrivateKey(pem)))
+      throw new Error("the key is another's");
+    return pem && { cert: pem, key: pem };
+  } catch (cause) {
+    const advice = "Put a certificate and its key in one PEM file.";
+    throw new Failure(
+      "invalid_certificate",
+      `Cannot use ${path || homePath("client.pem")}: ${messageOf(cause)}`,
+      advice,
+      { cause },
+    );
+  }
+}
+
 /** What every request to the edge needs, WebSockets included. */
 export async function requestOptions({
   server,
@@ -55,7 +77,11 @@ export async function requestOptions({
     ...(context && { [CONTEXT_HEADER]: context }),
   };
   // Stated, so that no environment variable can turn the check off.
-  const options = { headers, rejectUnauthorized: true };
+  const options = {
+    headers,
+    rejectUnauthorized: true,
+    ...(server.protocol === "https:" && (await clientCertificate())),
+  };
   // Plain HTTP is for loopback only, and a proxy would see the token.
   const proxy = server.protocol === "https:" && getProxyForUrl(server.href);
   if (!proxy) return { ...options, ...dialOptions(server.hostname), agent: false };

@@ -9,8 +9,10 @@ import { requestCommands } from "./history/requests.ts";
 import { domainCommands, subdomainCommands } from "./hostnames.ts";
 import { httpCommand } from "./http.ts";
 import { serveCommand } from "./serve.ts";
+import { openCommand, sessionCommands } from "./sessions.ts";
 import { settingsCommands } from "./settings.ts";
 import { setupCommand } from "./setup.ts";
+import { shareCommands } from "./shares.ts";
 import { loginCommand, logoutCommand, profileCommands, whoamiCommand } from "./sign-in.ts";
 import { startCommand } from "./start.ts";
 import { contextCommands, teamCommands } from "./teams.ts";
@@ -44,6 +46,7 @@ export function buildProgram(): Command {
       loginCommand(),
       logoutCommand(),
       whoamiCommand(),
+      openCommand(),
       profileCommands(),
       contextCommands(),
     ],
@@ -55,7 +58,9 @@ export function buildProgram(): Command {
       statsCommand(),
     ],
     "Managing access:": [
+      shareCommands(),
       tokenCommands(),
+      sessionCommands(),
       enrolCommands(),
       teamCommands(),
       userCommands(),

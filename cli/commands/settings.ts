@@ -1,5 +1,7 @@
 import type { Command } from "commander";
 import { getSettings, updateSettings } from "../../protocol/api/settings.ts";
+import { KiB } from "../../protocol/limits.ts";
+import { readBody } from "../api/edge-errors.ts";
 import { Failure } from "../failure.ts";
 import { printable } from "../ui/printable.ts";
 import { printDone } from "../ui/table.ts";
@@ -60,10 +62,12 @@ export function settingsCommands(): Command {
     apiCommand(
       {
         usage: "set <key> <value>",
-        summary: "change a setting",
+        summary: "change a setting; the value - is read from stdin",
         example: "settings set retention.auditDays 365",
       },
-      async ({ api, output, args: [key, value] }) => {
+      async ({ api, output, args: [key, given] }) => {
+        const value =
+          given === "-" ? String(await readBody(process.stdin, 64 * KiB)).trim() : given;
         printDone(
           output,
           await api.call(updateSettings, { body: patchFor(key, parseValue(value)) }),

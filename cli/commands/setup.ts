@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { SECRET_PREFIXES } from "../../protocol/api/tokens.ts";
 import { parseServer } from "../api/edge.ts";
+import { tokenByDeviceFlow } from "../config/device-flow.ts";
 import { signIn } from "../config/sign-in.ts";
 import { LOCAL_PROFILE, useProfile } from "../config/user-config.ts";
 import { Failure } from "../failure.ts";
@@ -40,7 +41,13 @@ export function setupCommand(): Command {
         return printDone(output, {}, `Using the local edge. ${NEXT}`);
       }
       const server = await askText("The edge's address, such as tunnel.example.com", parseServer);
-      const secret = await askSecret("Your token, enrolment code or invitation");
+      const how = await askChoice("How will you sign in?", {
+        secret: "With a token, an enrolment code or an invitation",
+        browser: "In a browser",
+      });
+      const secret = await (how === "browser"
+        ? tokenByDeviceFlow(server, output)
+        : askSecret("Your token, enrolment code or invitation"));
       const name = secret.startsWith(SECRET_PREFIXES.invitation)
         ? await askText("A user name for your new account", String)
         : undefined;

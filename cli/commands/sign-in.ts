@@ -4,9 +4,11 @@ import { revokeToken } from "../../protocol/api/tokens.ts";
 import { Api } from "../api/api.ts";
 import { parseServer } from "../api/edge.ts";
 import { chooseEdge } from "../config/choose-edge.ts";
+import { tokenByDeviceFlow } from "../config/device-flow.ts";
 import { signIn } from "../config/sign-in.ts";
 import { LOCAL_PROFILE, readConfig, removeProfile, useProfile } from "../config/user-config.ts";
 import { Failure } from "../failure.ts";
+import type { Output } from "../ui/output.ts";
 import { askSecret } from "../ui/prompts.ts";
 import { printDone, printFields, printList, shortTime } from "../ui/table.ts";
 import { apiCommand, commandGroup, localCommand } from "./api-command.ts";
@@ -18,13 +20,22 @@ interface LoginFlags {
   name?: string;
   email?: string;
   profile?: string;
+  browser?: boolean;
+}
+
+async function obtainSecret(server: URL, { browser }: LoginFlags, output: Output): Promise<string> {
+  if (browser ?? process.stdin.isTTY) return tokenByDeviceFlow(server, output);
+  return askSecret("Token or code").catch((error: unknown) => {
+    if (browser === false) throw error;
+    return tokenByDeviceFlow(server, output);
+  });
 }
 
 export function loginCommand(): Command {
   return localCommand<LoginFlags>(
     {
       usage: "login [secret]",
-      summary: "sign in to an edge with a token, an enrolment code or an invitation",
+      summary: "sign in to an edge: in a browser, or with a token, a code or an invitation",
       example: "login --server https://tunnel.example.com",
       options: (command) =>
         command
@@ -32,11 +43,10 @@ export function loginCommand(): Command {
             new Option("--server <url>", "the edge (default: the profile's)").env("TUNNEL_SERVER"),
           )
           .addOption(
-            new Option(
-              "--token <token>",
-              "a token; left out, it is asked for or read from stdin",
-            ).env("TUNNEL_TOKEN"),
+            new Option("--token <token>", "a token; it can also be piped in").env("TUNNEL_TOKEN"),
           )
+          .option("--browser", "approve this machine in a browser (the default in a terminal)")
+          .option("--no-browser", "ask for a token or a code")
           .option("--code <code>", "an enrolment code or an invitation")
           .option(
             "--name <name>",
@@ -59,7 +69,7 @@ export function loginCommand(): Command {
       const secret =
         flags.code ||
         argument ||
-        (flags.name ? undefined : flags.token || (await askSecret("Token or code")));
+        (flags.name ? undefined : flags.token || (await obtainSecret(server, flags, output)));
       const result = await signIn({
         server,
         secret: secret ?? flags.token,
@@ -118,7 +128,7 @@ export function whoamiCommand(): Command {
         output,
         { ...me, server: edge.server.origin, profile: edge.profile ?? null },
         {
-          User: me.admin ? `${me.name} (admin)` : me.name,
+          User: me.admin || me.visitor ? `${me.name} (${me.admin ? "admin" : "visitor"})` : me.name,
           Email: me.email,
           Edge: edge.server.origin,
           Profile: edge.profile,

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
+import { guardsOf } from "../../protocol/access-rules.ts";
 import { formatTarget } from "../agent/target.ts";
 import type { EdgeChoice } from "../config/choose-edge.ts";
 import { configPath, readConfig } from "../config/user-config.ts";
@@ -60,7 +61,7 @@ export function startCommand(): Command {
           name,
           target: formatTarget(spec.target),
           subdomain: spec.name ?? null,
-          hasPassword: spec.rules.password !== undefined,
+          hasPassword: guardsOf(spec.rules).includes("password"),
         }),
       );
       printList(

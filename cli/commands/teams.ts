@@ -4,6 +4,7 @@ import * as teams from "../../protocol/api/teams.ts";
 import { Api, collect } from "../api/api.ts";
 import { checkedContext, type ChosenEdge } from "../config/choose-edge.ts";
 import { editConfig } from "../config/user-config.ts";
+import { Failure } from "../failure.ts";
 import { printDone, printList } from "../ui/table.ts";
 import { apiCommand, type ApiRun, commandGroup, type CommandSpec } from "./api-command.ts";
 import { orNone } from "./arguments.ts";
@@ -55,6 +56,29 @@ export function teamCommands(): Command {
             PLAN: (team) => team.plan,
           },
           "You are in no team. Create one with: tunnel team create <slug>",
+        );
+      },
+    ),
+
+    teamCommand<{ requireLogin?: boolean }>(
+      {
+        usage: "access <slug>",
+        summary: "say whether the team's tunnels require a login by default",
+        example: "team access platform --require-login",
+        options: (command) =>
+          command.option("--require-login", "they do").option("--no-require-login", "they do not"),
+      },
+      async ({ api, output, args: [slug], flags: { requireLogin } }) => {
+        if (requireLogin === undefined)
+          throw new Failure("usage", "Give --require-login or --no-require-login.");
+        const team = await api.call(teams.setTeamAccess, {
+          params: { slug },
+          body: { requireLogin },
+        });
+        printDone(
+          output,
+          team,
+          `The tunnels of ${team.slug} require ${requireLogin ? "a" : "no"} login by default.`,
         );
       },
     ),

@@ -67,11 +67,32 @@ export function regionOption(): Option {
 export function withRuleOptions(command: Command): Command {
   return command
     .optionsGroup("Visitors:")
+    .addOption(new Option("--password <password>", "ask visitors for this").env("TUNNEL_PASSWORD"))
     .addOption(
-      new Option("--password <password>", "ask visitors for this, with any user name").env(
-        "TUNNEL_PASSWORD",
+      new Option("--auth <user:password>", "ask visitors for these, by HTTP Basic").env(
+        "TUNNEL_AUTH",
       ),
     )
+    .option("--require-login", "let in only those who sign in to the edge")
+    .option("--no-require-login", "set aside the default of the team or the edge")
+    .option("--allow-user <name>", "of those, let in this user; repeatable", repeated)
+    .option("--allow-team <slug>", "or this team's members; repeatable", repeated)
+    .option("--allow-email <address>", "or this address, or '*@example.com'; repeatable", repeated)
+    .option("--allow-claim <name=value>", "or those with this claim; repeatable", repeated)
+    .option(
+      "--identity-header <name>",
+      "the header that names the visitor (default: X-Tunnel-User)",
+    )
+    .option("--identity-claim <claim>", "what it holds: name, email, id or a claim (default: name)")
+    .option("--allow-cidr <range>", "let in only these addresses; repeatable", repeated)
+    .option("--deny-cidr <range>", "keep these addresses out; repeatable", repeated)
+    .option(
+      "--client-cert <sha256>",
+      "let in only holders of these certificates; repeatable",
+      repeated,
+    )
+    .option("--public-path <path>", "leave this path open to all; repeatable", repeated)
+    .option("--allow-preflight", "let CORS preflights by")
     .option("--rate-limit <n>", "requests a minute for the whole tunnel", perMinute)
     .option("--visitor-rate-limit <n>", "requests a minute for each visitor address", perMinute)
     .option("--max-body-size <size>", "the largest request body, such as 10MiB", byteSize)

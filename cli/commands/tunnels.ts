@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { audienceOf } from "../../protocol/access-rules.ts";
 import { listRegions, type Region } from "../../protocol/api/status.ts";
 import * as tunnels from "../../protocol/api/tunnels.ts";
 import { collect } from "../api/api.ts";
@@ -155,6 +156,7 @@ function printTunnel(
   output: Output,
   tunnel: tunnels.ListedTunnel & { lastSeenAt?: string | null },
 ): void {
+  const audience = audienceOf(tunnel.rules);
   printFields(output, tunnel, {
     Name: tunnel.name,
     Id: tunnel.id,
@@ -165,6 +167,12 @@ function printTunnel(
     Port: tunnel.port,
     Region: tunnel.region,
     Password: tunnel.rules.hasPassword ? "set" : null,
+    "Basic auth": tunnel.rules.hasAuth ? "set" : null,
+    Login: audience && (Object.values(audience).flat().join(", ") || "required"),
+    "Allowed addresses": tunnel.rules.allowCidrs?.join(", "),
+    "Denied addresses": tunnel.rules.denyCidrs?.join(", "),
+    Certificates: tunnel.rules.clientCerts?.join(", "),
+    "Public paths": tunnel.rules.publicPaths?.join(", "),
     "Rate limit": tunnel.rules.requestsPerMinute,
     "Visitor rate limit": tunnel.rules.requestsPerMinutePerVisitor,
     "Max body size": tunnel.rules.maxBodyBytes,

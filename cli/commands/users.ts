@@ -10,7 +10,7 @@ import { lifetime, orNone } from "./arguments.ts";
 
 export function userCommands(): Command {
   return commandGroup("user", "manage the edge's users (admins)", [
-    apiCommand<{ admin?: boolean; email?: string; plan?: string }>(
+    apiCommand<{ admin?: boolean; visitor?: boolean; email?: string; plan?: string }>(
       {
         usage: "create <name>",
         summary: "create a user, and print their first token",
@@ -18,11 +18,14 @@ export function userCommands(): Command {
         options: (command) =>
           command
             .option("--admin", "let them manage the edge")
+            .option("--visitor", "let them visit tunnels, and manage nothing")
             .option("--email <address>", "their address")
             .option("--plan <plan>", "their plan"),
       },
-      async ({ api, output, args: [name], flags: { admin, email, plan } }) => {
-        const user = await api.call(users.createUser, { body: { name, admin, email, plan } });
+      async ({ api, output, args: [name], flags: { admin, visitor, email, plan } }) => {
+        const user = await api.call(users.createUser, {
+          body: { name, admin, visitor, email, plan },
+        });
         printSecret(output, user, user.token, [
           `Created the user ${user.name}. This token is shown only once.`,
           `They sign in with: tunnel login --server ${api.edge.server.origin}`,
@@ -37,7 +40,7 @@ export function userCommands(): Command {
           NAME: (user) => user.name,
           ID: (user) => user.id,
           EMAIL: (user) => user.email,
-          ROLE: (user) => (user.admin ? "admin" : "member"),
+          ROLE: (user) => (user.admin ? "admin" : user.visitor ? "visitor" : "member"),
           PLAN: (user) => user.plan,
           STATUS: (user) => (user.disabled ? "disabled" : "active"),
         };
@@ -45,7 +48,7 @@ export function userCommands(): Command {
       },
     ),
 
-    apiCommand<{ admin?: boolean; email?: string; plan?: string }>(
+    apiCommand<{ admin?: boolean; visitor?: boolean; email?: string; plan?: string }>(
       {
         usage: "update <user>",
         summary: "change a user's role, email or plan",
@@ -54,13 +57,15 @@ export function userCommands(): Command {
           command
             .option("--admin", "let them manage the edge")
             .option("--no-admin", "stop them managing the edge")
+            .option("--visitor", "let them visit tunnels, and manage nothing")
+            .option("--no-visitor", "make a visitor a member")
             .option("--email <address>", 'their address; "" removes it')
             .option("--plan <plan>", 'their plan; "" for the edge\'s default'),
       },
-      async ({ api, output, args: [id], flags: { admin, email, plan } }) => {
+      async ({ api, output, args: [id], flags: { admin, visitor, email, plan } }) => {
         const user = await api.call(users.updateUser, {
           params: { id },
-          body: { admin, email: orNone(email), plan: orNone(plan) },
+          body: { admin, visitor, email: orNone(email), plan: orNone(plan) },
         });
         printDone(output, user, `Updated ${user.name}.`);
       },
@@ -105,6 +110,7 @@ export function inviteCommands(): Command {
   return commandGroup("invite", "invite people to make an account (admins)", [
     apiCommand<{
       admin?: boolean;
+      visitor?: boolean;
       email?: string;
       team?: string;
       role?: TeamRole;
@@ -118,19 +124,21 @@ export function inviteCommands(): Command {
           command
             .option("--email <address>", "the new user's address")
             .option("--admin", "make them an admin")
+            .option("--visitor", "let them visit tunnels, and manage nothing")
             .option("--team <slug>", "add them to this team")
             .addOption(
               new Option("--role <role>", "their role in the team").choices(TeamRole.options),
             )
             .option("--expires <duration>", "how long it can be used (default: 7d)", lifetime),
       },
-      async ({ api, output, flags: { admin, email, team, role, expires } }) => {
+      async ({ api, output, flags: { admin, visitor, email, team, role, expires } }) => {
         const invitation = await api.call(codes.createInvitation, {
-          body: { admin, email, team, role, expiresIn: expires },
+          body: { admin, visitor, email, team, role, expiresIn: expires },
         });
         printSecret(output, invitation, invitation.code, [
           `This invitation works once, until ${shortTime(invitation.expiresAt)}.`,
-          `They use it with: tunnel login --server ${api.edge.server.origin} --name <their name> --code <invitation>`,
+          `In a browser, they open: ${api.edge.server.origin}/invitation#${invitation.code}`,
+          `Or they run: tunnel login --server ${api.edge.server.origin} --name <their name> --code <invitation>`,
         ]);
       },
     ),

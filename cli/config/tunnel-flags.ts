@@ -8,6 +8,7 @@ import type { AgentOptions } from "../agent/agent.ts";
 import { parseRoute } from "../agent/routes.ts";
 import { parseTarget } from "../agent/target.ts";
 import { Failure, messageOf } from "../failure.ts";
+import { AccessFlags, accessRulesFrom } from "./access-flags.ts";
 import { decodeTextFile } from "./text-file.ts";
 import { inboxPaths, verifyRules } from "./webhook-flags.ts";
 
@@ -17,6 +18,7 @@ const INSPECT_BYTES = 32 * 1024;
 /** The options that become a tunnel's rules. */
 export const RuleFlags = z
   .object({
+    ...AccessFlags.shape,
     password: z.string(),
     rateLimit: z.number(),
     visitorRateLimit: z.number(),
@@ -80,6 +82,7 @@ export async function specFrom(target: string, given: TunnelFlags): Promise<Tunn
 export function rulesFrom(flags: RuleFlags): Rules {
   const { password, rateLimit, visitorRateLimit, maxBodySize } = flags;
   return {
+    ...accessRulesFrom(flags),
     password: password === undefined ? undefined : checkedPassword(password),
     requestsPerMinute: rateLimit,
     requestsPerMinutePerVisitor: visitorRateLimit,

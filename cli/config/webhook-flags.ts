@@ -1,4 +1,5 @@
-import { MAX_WEBHOOK_RULES, PathPrefix, Provider, VerifyRule } from "../../protocol/rules.ts";
+import { PathPrefix } from "../../protocol/access-rules.ts";
+import { MAX_WEBHOOK_RULES, Provider, VerifyRule } from "../../protocol/rules.ts";
 import { Failure } from "../failure.ts";
 
 const SECRET_VARIABLE = "TUNNEL_WEBHOOK_SECRET";

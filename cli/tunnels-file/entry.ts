@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import type { Option } from "commander";
 import { parseRoute } from "../agent/routes.ts";
 import { formatTarget } from "../agent/target.ts";
+import { InvalidRule } from "../config/access-flags.ts";
 import { checkedContext } from "../config/choose-edge.ts";
 import {
   checkedName,
@@ -69,7 +70,11 @@ export async function readEntry(
   }
 
   const flags = readFlags(fields, directory);
-  blame("verify").blaming(() => rulesFrom(flags));
+  try {
+    rulesFrom(flags);
+  } catch (error) {
+    throw blame(error instanceof InvalidRule ? normalKey(error.flag) : "verify").blamedFor(error);
+  }
   const spec = await specFrom(port ?? target ?? "", flags).catch((error: unknown) => {
     throw blame(flags.caFile ? "ca_file" : "target").blamedFor(error);
   });
@@ -109,7 +114,7 @@ function readFlags(fields: Map<string, Place>, directory: string): TunnelFlags {
 
 function readOption(key: string, option: Option, place: Place): unknown {
   const read = (each: Place): string => {
-    const text = key === "password" ? each.text() : each.text().trim();
+    const text = key === "password" || key === "auth" ? each.text() : each.text().trim();
     each.blaming(() => CHECKS[key]?.(text));
     return text;
   };

@@ -12,10 +12,13 @@ export const normalKey = (key: string): string =>
 
 /** Every option of `tunnel http`, by its key. A new flag is a new key. */
 export const OPTION_KEYS = new Map<string, Option>(
-  withTunnelOptions(new Command()).options.map((option) => [
-    normalKey(option.attributeName()),
-    option,
-  ]),
+  // Of `--x` and `--no-x`, the first describes the key.
+  withTunnelOptions(new Command())
+    .options.filter(
+      (option, at, all) =>
+        all.findIndex((other) => other.attributeName() === option.attributeName()) === at,
+    )
+    .map((option) => [normalKey(option.attributeName()), option]),
 );
 
 /** The keys that are no option of `tunnel http`, with what they mean. */

@@ -1,4 +1,5 @@
 import { renderUnicodeCompact } from "uqr";
+import type { Guard } from "../../protocol/access-rules.ts";
 import type { AgentEvent, OnlineEvent, RequestEvent } from "../agent/events.ts";
 import type { Failure } from "../failure.ts";
 import { isLoopback } from "../loopback.ts";
@@ -12,6 +13,13 @@ export interface PrinterOptions {
   isLabelled: boolean;
   qr?: boolean;
 }
+
+const GUARD_WORDS: Record<Guard, string> = {
+  password: "the password",
+  login: "an allowed login",
+  address: "an allowed address",
+  certificate: "an allowed certificate",
+};
 
 interface Shown {
   inspects: boolean;
@@ -112,7 +120,7 @@ export class TunnelPrinter implements Watcher {
         "This URL works on this machine only. For a public one, run: tunnel deploy",
       );
     } else {
-      const who = event.hasPassword ? "it and the password" : "it";
+      const who = ["it", ...event.guards.map((guard) => GUARD_WORDS[guard])].join(" and ");
       this.#log(name, "info", `This URL is public: anyone who has ${who} can reach your app.`);
     }
     this.#log(name, "info", webhookNotes(event));

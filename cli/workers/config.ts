@@ -23,8 +23,8 @@ export const WorkerConfig = z.object({
   target: z.string().optional(),
   /** As last seen, to print while the edge cannot be asked. */
   recordPort: z.number().nullable(),
-  /** As last seen. The password itself is on the edge alone. */
-  hasPassword: z.boolean(),
+  /** As last seen. The rules themselves are on the edge alone. */
+  isGuarded: z.boolean(),
   options: TunnelFlags,
 });
 export type WorkerConfig = z.infer<typeof WorkerConfig>;

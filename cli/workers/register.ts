@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { guardsOf } from "../../protocol/access-rules.ts";
 import { claimTunnel } from "../../protocol/api/tunnels.ts";
 import * as routes from "../../protocol/api/workers.ts";
 import type { RuleChanges } from "../../protocol/rules.ts";
@@ -95,11 +96,12 @@ async function prepare({ edge, name, target, flags }: Registration): Promise<Pre
 export async function createWorker(registration: Registration): Promise<Registered> {
   const { api, name, flags } = registration;
   const { saved, local, record } = await prepare(registration);
-  if (saved?.hasPassword && record.rules.password === undefined) {
-    const advice = "Give --password again, or --clear-rules to open it to everyone.";
+  if (saved?.isGuarded && !flags.clearRules && guardsOf(record.rules).length === 0) {
+    const advice =
+      "Give --password or its other rules again, or --clear-rules to open it to everyone.";
     throw new Failure(
       "password_needed",
-      `The worker ${name} had a password, which a new record would lack.`,
+      `The worker ${name} had a password or other access rules, which a new record would lack.`,
       advice,
     );
   }
@@ -188,7 +190,7 @@ async function save(
     ...about,
     ...own,
     recordPort: port,
-    hasPassword: worker.rules.hasPassword,
+    isGuarded: guardsOf(worker.rules).length > 0,
   };
   await writeWorkerConfig(config);
   if (tokenExpiresAt)

@@ -6,3 +6,22 @@ export function subscriberOf(address: string): string {
   const parsed = ipaddr.process(address);
   return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(":") : parsed.toString();
 }
+
+type Range = [ipaddr.IPv4 | ipaddr.IPv6, number];
+
+const parsedRanges = new WeakMap<string[], Range[]>();
+
+function rangeOf(cidr: string): Range {
+  const [text = "", bits = text.includes(":") ? 128 : 32] = cidr.split("/");
+  // A range of IPv4 addresses may be written in IPv6, and its visitors are not.
+  const base = Number(bits) >= 96 ? ipaddr.process(text) : ipaddr.parse(text);
+  return [base, Number(bits) - (text.includes(":") && base.kind() === "ipv4" ? 96 : 0)];
+}
+
+/** Nothing when the address cannot be read, which no rule should take for an answer. */
+export function isWithin(cidrs: string[], address: string): boolean | undefined {
+  if (!ipaddr.isValid(address)) return undefined;
+  const ranges = parsedRanges.get(cidrs) ?? cidrs.map(rangeOf);
+  parsedRanges.set(cidrs, ranges);
+  return ipaddr.subnetMatch(ipaddr.process(address), { listed: ranges }, "other") === "listed";
+}

@@ -2,9 +2,7 @@ import type { VisitorErrorCode } from "../../protocol/errors.ts";
 import { contentLength, headerValue, type RequestHead } from "../../protocol/heads.ts";
 import type { Limits } from "../../protocol/rules.ts";
 import { subscriberOf } from "./addresses.ts";
-import type { Offers } from "./password.ts";
 import { RateLimiter, type RateLimiterState } from "./rate-limiter.ts";
-import type { Requirements } from "./requirements.ts";
 
 /** For one address, so that a stranger's guessing locks nobody else out. */
 const WRONG_PASSWORDS_PER_MINUTE = 20;
@@ -12,6 +10,8 @@ const WRONG_PASSWORDS_PER_MINUTE = 20;
 export interface Denial {
   code: VisitorErrorCode;
   retryAfterSeconds?: number;
+  /** In place of the code's usual answer. */
+  answer?: () => Promise<Response>;
 }
 
 const waitFor = (ms: number): Denial => ({
@@ -19,7 +19,7 @@ const waitFor = (ms: number): Denial => ({
   retryAfterSeconds: Math.ceil(ms / 1000),
 });
 
-/** Decides whether a visitor's request may go on to the agent. */
+/** Holds visitors to a tunnel's limits, and counts their guesses. */
 export class Gate {
   readonly #limiter: RateLimiter;
 
@@ -31,19 +31,17 @@ export class Gate {
     return this.#limiter.save(Date.now());
   }
 
-  checkPasswords(
-    { address }: RequestHead,
-    offers: Offers,
-    { passwordHashes }: Requirements,
-  ): Denial | undefined {
-    const [key, now] = [`guess ${subscriberOf(address)}`, Date.now()];
-    // Refused before it is judged, or the answer would still tell a right guess from a wrong one.
-    const waitMs = this.#limiter.waitMs(key, WRONG_PASSWORDS_PER_MINUTE, now);
-    if (waitMs > 0) return waitFor(waitMs);
-    const offered = new Set(offers.values());
-    if (passwordHashes.every((hash) => offered.has(hash))) return undefined;
-    if (offers.size > 0) this.#limiter.spend(key, WRONG_PASSWORDS_PER_MINUTE, now);
-    return { code: "password_required" };
+  checkGuesses(address: string): Denial | undefined {
+    const waitMs = this.#limiter.waitMs(
+      `guess ${subscriberOf(address)}`,
+      WRONG_PASSWORDS_PER_MINUTE,
+      Date.now(),
+    );
+    return waitMs > 0 ? waitFor(waitMs) : undefined;
+  }
+
+  noteWrongGuess(address: string): void {
+    this.#limiter.spend(`guess ${subscriberOf(address)}`, WRONG_PASSWORDS_PER_MINUTE, Date.now());
   }
 
   checkLimits(head: RequestHead, tunnelId: string, limits: Limits): Denial | undefined {

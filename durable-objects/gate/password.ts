@@ -5,48 +5,45 @@ import { decodeText, encodeText } from "../../protocol/text.ts";
 
 export const PASSWORD_HEADER = "tunnel-password";
 
-/** Salted with the tunnel's id. It is checked on every request, and so cannot be a slow hash. */
+/** Salted with the tunnel's id. Strangers can have it computed at will, and so it cannot be slow. */
 export async function hashPassword(tunnelId: string, password: string): Promise<string> {
   const salted = encodeText(`${tunnelId}:${password.normalize()}`);
   return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", salted)));
 }
 
+export const hashAuth = (tunnelId: string, pair: string): Promise<string> =>
+  hashPassword(`auth ${tunnelId}`, pair);
+
 export async function holdRules(
   tunnelId: string,
-  { password, ...limits }: Rules,
+  { password, auth, ...open }: Rules,
 ): Promise<HeldRules> {
-  return password === undefined
-    ? limits
-    : { ...limits, passwordHash: await hashPassword(tunnelId, password) };
+  return {
+    ...open,
+    passwordHash: password && (await hashPassword(tunnelId, password)),
+    authHash: auth && (await hashAuth(tunnelId, auth)),
+  };
 }
+
+export const isBasic = ([name, value]: [string, string]): boolean =>
+  name === "authorization" && /^basic /i.test(value);
 
 /** The hashes of what a visitor offers as a password, by the header that holds it. */
-export type Offers = Map<string, string>;
+export interface Offers {
+  own: string[];
+  basic: string[];
+}
 
 export async function readOffers(tunnelId: string, headers: HeaderList): Promise<Offers> {
-  const offers: Offers = new Map();
-  const candidates = [
-    [PASSWORD_HEADER, headerValue(headers, PASSWORD_HEADER)],
-    ["authorization", basicPassword(headerValue(headers, "authorization"))],
-  ] as const;
-  for (const [header, password] of candidates) {
-    if (password !== undefined) offers.set(header, await hashPassword(tunnelId, password));
-  }
-  return offers;
-}
-
-/** Leaves `Authorization` to the app, unless it held the tunnel's own password. */
-export function withoutPasswords(
-  headers: HeaderList,
-  offers: Offers,
-  required: string[],
-): HeaderList {
-  return headers.filter(
-    ([name]) => name !== PASSWORD_HEADER && !required.includes(offers.get(name) ?? ""),
+  const own = headerValue(headers, PASSWORD_HEADER);
+  const pair = decodeText(
+    fromBase64(headers.find(isBasic)?.[1].slice("basic ".length).trim() ?? ""),
   );
-}
-
-function basicPassword(authorization: string | undefined): string | undefined {
-  const pair = decodeText(fromBase64(/^Basic +(\S+)$/i.exec(authorization ?? "")?.[1] ?? ""));
-  return pair.includes(":") ? pair.slice(pair.indexOf(":") + 1) : undefined;
+  const password = pair.slice(pair.indexOf(":") + 1);
+  return {
+    own: own === undefined ? [] : [await hashPassword(tunnelId, own)],
+    basic: pair.includes(":")
+      ? [await hashPassword(tunnelId, password), await hashAuth(tunnelId, pair)]
+      : [],
+  };
 }

@@ -1,4 +1,5 @@
 import type { HeldRules, Limits, VerifyRule } from "../../protocol/rules.ts";
+import { type IdentityField, identityFieldsOf, type Lock, locksOf } from "./locks.ts";
 
 /** Under Slack's 3 s, the shortest of the providers' deadlines. */
 const INBOX_WAIT_MS = 2500;
@@ -7,7 +8,8 @@ const INBOX_ATTEMPTS = 8;
 
 /** Several sets of rules as one. */
 export interface Requirements extends Limits {
-  passwordHashes: string[];
+  locks: Lock[];
+  identityFields: IdentityField[];
   /** A list from each set that has one. */
   verify: VerifyRule[][];
   history: boolean;
@@ -18,7 +20,7 @@ export interface Requirements extends Limits {
 }
 
 /** What holds exactly when all of `sets` do. */
-export function strictest(sets: HeldRules[]): Requirements {
+export function strictest(sets: HeldRules[], loginByDefault: boolean): Requirements {
   const least = (limit: keyof Limits | "inboxWaitMs" | "inboxAttempts"): number | undefined => {
     const values = sets.flatMap((rules) => rules[limit] ?? []);
     return values.length > 0 ? Math.min(...values) : undefined;
@@ -27,7 +29,8 @@ export function strictest(sets: HeldRules[]): Requirements {
     requestsPerMinute: least("requestsPerMinute"),
     requestsPerMinutePerVisitor: least("requestsPerMinutePerVisitor"),
     maxBodyBytes: least("maxBodyBytes"),
-    passwordHashes: sets.flatMap((rules) => rules.passwordHash ?? []),
+    locks: locksOf(sets, loginByDefault),
+    identityFields: identityFieldsOf(sets),
     verify: sets.flatMap(({ verify }) => (verify?.length ? [verify] : [])),
     history: sets.every((rules) => rules.history !== false),
     inbox: sets.flatMap((rules) => rules.inbox ?? []),

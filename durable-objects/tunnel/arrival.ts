@@ -44,6 +44,12 @@ export class Arrival {
     this.body.tap = capture?.request;
   }
 
+  /** From here on, and in the history, it has the head that the gate left it with. */
+  passGate(head: RequestHead): void {
+    this.head = head;
+    if (this.capture) this.capture.head = head;
+  }
+
   respond(response: Response): void {
     const { traffic, resolve } = this.#options;
     if (traffic) {
@@ -55,12 +61,9 @@ export class Arrival {
   }
 
   /** Answers in the app's place, and finishes. */
-  refuse(code: VisitorErrorCode | "cancelled", retryAfterSeconds?: number): void {
-    const response = refusal(
-      this.request,
-      code === "cancelled" ? "bad_response" : code,
-      retryAfterSeconds,
-    );
+  refuse(code: VisitorErrorCode | "cancelled", retryAfterSeconds?: number, own?: Response): void {
+    const response =
+      own ?? refusal(this.request, code === "cancelled" ? "bad_response" : code, retryAfterSeconds);
     const answer = (): void => {
       this.respond(response);
       this.finish();

@@ -1,5 +1,6 @@
 import type { LinkOffsets } from "../../protocol/link.ts";
 import type { StreamState } from "../../protocol/stream.ts";
+import type { Admission } from "../gate/passes.ts";
 import type { RateLimiterState } from "../gate/rate-limiter.ts";
 import type { AttachCall } from "./calls.ts";
 import type { ReporterState } from "./reporter.ts";
@@ -23,9 +24,14 @@ export interface AgentAttachment {
   shared: SharedState;
 }
 
-export interface VisitorAttachment {
-  role: "visitor";
+/** The agent's session that carries a visitor's socket, and what let the visitor in. */
+export interface Footing {
   session: string;
+  admission: Admission | undefined;
+}
+
+export interface VisitorAttachment extends Footing {
+  role: "visitor";
   stream: StreamState;
 }
 

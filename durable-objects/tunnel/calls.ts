@@ -15,6 +15,8 @@ export interface AttachCall {
   /** The hash of the agent's token. The object checks it against its policy. */
   credential: string;
   address: string;
+  /** The fingerprint of its client certificate. */
+  certificate?: string;
 }
 
 /** A WebSocket upgrade that carries `call`, and nothing that came from outside. */

@@ -7,6 +7,7 @@ import {
 } from "../../protocol/heads.ts";
 import { REQUEST_STALL_MS } from "../../protocol/limits.ts";
 import type { Stream, StreamListener } from "../../protocol/stream.ts";
+import type { Admission } from "../gate/passes.ts";
 import { soon } from "../soon.ts";
 import type { Capture } from "./capture.ts";
 import { Download } from "./download.ts";
@@ -28,6 +29,9 @@ export interface Errand {
   body: BodySource | undefined;
   capture: Capture | undefined;
   maxBodyBytes: number;
+  /** Of a visitor. */
+  admission?: Admission;
+  /** Also true once their access has ended. */
   hasLeft: () => boolean;
   /** If the rules have changed since it was let in, sends it back to the gate and gives true. */
   rescreen: () => boolean;
@@ -183,6 +187,7 @@ export class Exchange implements StreamListener {
   }
 
   #upgrade(): void {
+    if (this.#errand.hasLeft()) return this.fail("cancelled");
     const webSocket = this.#options.upgrade();
     if (!webSocket) return this.fail("overloaded");
     this.#phase = "finished";

@@ -1,6 +1,8 @@
 import { ApiError } from "../../protocol/api/errors.ts";
 import { type Dismissal, DISMISSALS } from "../../protocol/handshake.ts";
 import type { HeldRules } from "../../protocol/rules.ts";
+import type { AccessPolicy, Share } from "../gate/doorman.ts";
+import { type Admission, Passes } from "../gate/passes.ts";
 import { type Requirements, strictest } from "../gate/requirements.ts";
 import type { StorageLimits } from "../journal/entry.ts";
 import type { Attendee, Report } from "../presence/report.ts";
@@ -10,15 +12,19 @@ import type { AttachCall } from "./calls.ts";
 import type { Credential, Policy } from "./policy.ts";
 
 /** The object's copy of its policy, the rules that its agent brought, and what follows from them. */
-export class HeldPolicy {
+export class HeldPolicy implements AccessPolicy {
+  readonly passes: Passes;
   readonly #policy: Stored<Policy | null>;
   readonly #agentRules: Stored<HeldRules[]>;
   #requirements: Requirements;
+  #grants = new Set<string>();
 
   constructor(kv: SyncKvStorage) {
     this.#policy = new Stored<Policy | null>(kv, "policy", null);
     this.#agentRules = new Stored<HeldRules[]>(kv, "agentRules", []);
     this.#requirements = this.#combine();
+    this.passes = new Passes(kv);
+    this.#recombine();
   }
 
   get current(): Policy | null {
@@ -28,6 +34,20 @@ export class HeldPolicy {
   /** The same object for as long as they do not change. */
   get requirements(): Requirements {
     return this.#requirements;
+  }
+
+  get shares(): Share[] {
+    return this.current?.shares ?? [];
+  }
+
+  /** Whether a visitor who was let in would still be. */
+  holds({ epoch, grants, expiresAt }: Admission): boolean {
+    if (this.#requirements.locks.length === 0) return true;
+    return (
+      epoch === this.passes.epoch &&
+      expiresAt > Date.now() &&
+      grants.every((id) => this.#grants.has(id))
+    );
   }
 
   get storage(): StorageLimits {
@@ -104,13 +124,19 @@ export class HeldPolicy {
   }
 
   #combine(): Requirements {
-    return strictest([...(this.current?.rules ?? []), ...this.#agentRules.value]);
+    return strictest(
+      [...(this.current?.rules ?? []), ...this.#agentRules.value],
+      this.current?.loginByDefault ?? false,
+    );
   }
 
   #recombine(): void {
     const combined = this.#combine();
     if (JSON.stringify(combined) !== JSON.stringify(this.#requirements))
       this.#requirements = combined;
+    const { locks, identityFields } = combined;
+    this.passes.follow(locks.length > 0 ? JSON.stringify([locks, identityFields]) : "");
+    this.#grants = new Set([...(this.current?.visits ?? []), ...this.shares.map(({ id }) => id)]);
   }
 
   #credentialOf(call: AttachCall): Credential | undefined {
@@ -121,6 +147,7 @@ export class HeldPolicy {
     const [policy, credential] = [this.current, this.#credentialOf(call)];
     if (policy?.barred) return policy.barred;
     if (!policy || !credential) return "revoked";
+    if (policy.agentCerts && !policy.agentCerts.includes(call.certificate ?? "")) return "revoked";
     if ((credential.expiresAt ?? Infinity) <= Date.now()) return "expired";
     return (call.hello.generation ?? Infinity) < policy.generation ? "closed" : undefined;
   }

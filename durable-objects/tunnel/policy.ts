@@ -1,4 +1,5 @@
 import type { HeldRules } from "../../protocol/rules.ts";
+import type { Share } from "../gate/doorman.ts";
 import type { StorageLimits } from "../journal/entry.ts";
 
 /** A token that may attach. */
@@ -26,6 +27,12 @@ export interface Policy {
   generation: number;
   /** The tunnel's and the operator's. All are enforced, and the agent's with them. */
   rules: HeldRules[];
+  loginByDefault: boolean;
+  /** The ids of the logins that still count. */
+  visits: string[];
+  shares: Share[];
+  /** If set, an agent needs one of these certificates. */
+  agentCerts?: string[];
   storage: StorageLimits;
   credentials: Credential[];
 }

@@ -8,8 +8,11 @@ import {
   MiB,
 } from "../../protocol/limits.ts";
 import type { VerifyRule } from "../../protocol/rules.ts";
+import type { Doorman } from "../gate/doorman.ts";
+import type { Entrance } from "../gate/entrance.ts";
 import type { Denial, Gate } from "../gate/gate.ts";
-import { readOffers, withoutPasswords } from "../gate/password.ts";
+import type { Admission } from "../gate/passes.ts";
+import { isBasic } from "../gate/password.ts";
 import { refusal } from "../gate/refusal.ts";
 import type { Requirements } from "../gate/requirements.ts";
 import { clientAddress, destinationOf, type HostEnv } from "../hosts.ts";
@@ -27,9 +30,13 @@ import type { StreamIds } from "./stream-ids.ts";
 /** For all the bodies that are being verified or stored. */
 const HELD_BYTES = MAX_HELD_BODY_BYTES + 4 * MiB;
 
+type Outcome = Admission | (Denial & { response?: Response }) | "answered";
+
 export interface ReceptionOptions extends CourierOptions {
   env: HostEnv;
   gate: Gate;
+  doorman: Doorman;
+  entrance: Entrance;
   courier: Courier;
   streamIds: StreamIds;
   traffic: Traffic;
@@ -50,13 +57,16 @@ export class Reception {
   }
 
   receive(request: Request): Response | Promise<Response> {
-    const { env, policy, agents, recorder, streamIds, traffic } = this.#options;
+    const { env, policy, agents, recorder, streamIds, traffic, entrance, settle } = this.#options;
     const { current, requirements } = policy;
     const visit = destinationOf(request.url, env);
     if (visit.to !== "tunnel" || !current?.names.includes(visit.name))
       return refusal(request, "unknown_tunnel");
 
     const head = describeRequest(request, visit, clientAddress(request, env));
+    const ownPage = entrance.serve(request, head, current.id);
+    if (ownPage) return Promise.resolve(ownPage).finally(settle);
+
     // With no agent there is no attachment to keep counts or the next number in.
     const isAttended = agents.areExpected;
     const isCaptured =
@@ -80,29 +90,47 @@ export class Reception {
 
   /** `head` is the request as it arrived. Most need nothing awaited, and are not made to. */
   #screen(arrival: Arrival, head: RequestHead, tunnelId: string): void {
-    const { policy, gate, settle } = this.#options;
+    const { policy, gate, doorman, settle } = this.#options;
     const { requirements } = policy;
-    const proceed = (denial: Denial | undefined): void => {
-      if (denial) arrival.refuse(denial.code, denial.retryAfterSeconds);
-      else
-        this.#forward(arrival, tunnelId, requirements, () => this.#screen(arrival, head, tunnelId));
+    const checking = doorman.check(arrival.request, head, tunnelId);
+    const proceed = (outcome: Outcome): void => {
+      if (outcome !== "answered" && "code" in outcome)
+        arrival.refuse(outcome.code, outcome.retryAfterSeconds, outcome.response);
+      else if (outcome !== "answered")
+        this.#forward(arrival, tunnelId, requirements, outcome, () =>
+          this.#screen(arrival, head, tunnelId),
+        );
       settle();
     };
-    const { passwordHashes, verify: verifications } = requirements;
-    if (passwordHashes.length + verifications.length === 0 && !goesToInbox(head, requirements)) {
-      return proceed(gate.checkLimits(head, tunnelId, requirements));
+    if (
+      "admission" in checking &&
+      requirements.verify.length === 0 &&
+      !goesToInbox(head, requirements)
+    ) {
+      arrival.passGate(checking.head);
+      return proceed(gate.checkLimits(head, tunnelId, requirements) ?? checking.admission);
     }
-    if (this.#inspecting >= MAX_QUEUED_REQUESTS) return proceed({ code: "overloaded" });
+    if (this.#inspecting >= MAX_QUEUED_REQUESTS) {
+      arrival.passGate({ ...head, headers: head.headers.filter((field) => !isBasic(field)) });
+      return proceed({ code: "overloaded" });
+    }
 
+    const inspect = async (): Promise<Outcome> => {
+      const verdict = await checking;
+      arrival.passGate(verdict.head);
+      if ("denial" in verdict)
+        return { ...verdict.denial, response: await verdict.denial.answer?.() };
+      return (await this.#inspect(arrival, head, tunnelId, requirements)) ?? verdict.admission;
+    };
     this.#inspecting++;
-    void this.#inspect(arrival, head, tunnelId, requirements)
+    void inspect()
       .catch((error: unknown): Denial => {
         console.error(error);
         return { code: "edge_unavailable" };
       })
       .then((outcome) => {
         this.#inspecting--;
-        return outcome === "answered" ? settle() : proceed(outcome);
+        return proceed(outcome);
       });
   }
 
@@ -114,15 +142,6 @@ export class Reception {
     requirements: Requirements,
   ): Promise<Denial | "answered" | undefined> {
     const { gate, policy } = this.#options;
-    if (requirements.passwordHashes.length > 0) {
-      const offers = await readOffers(tunnelId, head.headers);
-      const denial = gate.checkPasswords(head, offers, requirements);
-      // A wrong guess may be a slip of the right password, and is not stored either.
-      const secrets = denial ? [...offers.values()] : requirements.passwordHashes;
-      arrival.head = { ...head, headers: withoutPasswords(head.headers, offers, secrets) };
-      if (arrival.capture) arrival.capture.head = arrival.head;
-      if (denial) return denial;
-    }
     const denial = gate.checkLimits(head, tunnelId, requirements);
     const [verifications, isForInbox] = [
       verificationsFor(requirements.verify, head.path),
@@ -190,6 +209,7 @@ export class Reception {
     arrival: Arrival,
     tunnelId: string,
     requirements: Requirements,
+    admission: Admission,
     screenAgain: () => void,
   ): void {
     const { policy, requests } = this.#options;
@@ -199,10 +219,11 @@ export class Reception {
       body: arrival.body,
       capture: arrival.capture,
       maxBodyBytes: requirements.maxBodyBytes ?? Infinity,
-      hasLeft: () => arrival.request.signal.aborted,
+      admission,
+      hasLeft: () => arrival.request.signal.aborted || !policy.holds(admission),
       // While it waits, an agent may arrive with a password that it was never asked for.
       rescreen: () => {
-        const isStale = policy.requirements !== requirements;
+        const isStale = policy.requirements !== requirements || !policy.holds(admission);
         if (isStale) soon(screenAgain);
         return isStale;
       },

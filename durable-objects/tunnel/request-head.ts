@@ -11,7 +11,7 @@ import type { Visit } from "../hosts.ts";
 /** The same for each attempt at one delivery. A visitor cannot supply it. */
 export const DELIVERY_HEADER = "tunnel-delivery-id";
 
-/** Cookies of the edge's own pages, which share their host with tunnels in path mode. */
+/** The gate's cookies, and in path mode those of the edge's own pages. */
 const EDGE_COOKIE = /^\s*__Host-tunnel/i;
 
 export function describeRequest(request: Request, visit: Visit, address: string): RequestHead {
@@ -22,7 +22,8 @@ export function describeRequest(request: Request, visit: Visit, address: string)
     ([header]) => header !== "host" && header !== DELIVERY_HEADER,
   );
   headers = withOriginalEncodings(headers, request.cf?.clientAcceptEncoding);
-  if (prefix) headers = headers.flatMap(withoutEdgeCookies);
+  if (headerValue(headers, "cookie")?.toLowerCase().includes("__host-tunnel"))
+    headers = headers.flatMap(withoutEdgeCookies);
 
   const isWebSocket =
     method === "GET" && headerValue(received, "upgrade")?.toLowerCase() === "websocket";

@@ -129,7 +129,7 @@ export class Requests {
       stream,
       timeoutMs: agent.hello.timeoutMs,
       uploadReadLimit: this.#uploadReadLimit,
-      upgrade: () => this.#upgrade(stream, agent),
+      upgrade: () => this.#upgrade(stream, agent, errand),
       onOver: () => {
         this.#exchanges.delete(exchange);
         agent.requests--;
@@ -140,12 +140,12 @@ export class Requests {
     agent.requests++;
   }
 
-  #upgrade(stream: Stream, agent: AgentSession): WebSocket | undefined {
+  #upgrade(stream: Stream, agent: AgentSession, { admission }: Errand): WebSocket | undefined {
     const { sockets, state } = this.#options;
     if (sockets.isFull) return undefined;
     const { socket, client } = acceptSocket(state);
     stream.widenWindow(WEBSOCKET_WINDOW_BYTES);
-    sockets.add(socket, stream, agent.hello.session);
+    sockets.add(socket, stream, { session: agent.hello.session, admission });
     return client;
   }
 

@@ -25,6 +25,7 @@ export function visitorHeaders(fromAgent: HeaderList, request: RequestHead): Hea
   const lowered: HeaderList = fromAgent.map(([name, value]) => [name.toLowerCase(), value]);
   for (const [name, value] of endToEnd(lowered)) {
     if (request.prefix && HOST_WIDE.has(name)) continue;
+    if (name === "set-cookie" && /^[\s=]*__Host-tunnel/i.test(value)) continue;
     headers.append(name, name === "set-cookie" ? keptFromNeighbours(value, request) : value);
   }
   if (request.prefix) headers.append("content-security-policy", SANDBOX);

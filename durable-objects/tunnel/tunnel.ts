@@ -6,6 +6,8 @@ import { ABNORMAL, TUNNEL_OFFLINE } from "../../protocol/closing.ts";
 import { CLOSE, HEARTBEAT, SUBPROTOCOL } from "../../protocol/handshake.ts";
 import { within } from "../deadline.ts";
 import { journalObject, type ObjectsEnv, presenceObject } from "../env.ts";
+import { Doorman } from "../gate/doorman.ts";
+import { type Caller, Entrance } from "../gate/entrance.ts";
 import { Gate } from "../gate/gate.ts";
 import type { Journal } from "../journal/journal.ts";
 import { soon } from "../soon.ts";
@@ -48,9 +50,12 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
   readonly #recorder: Recorder;
   readonly #courier: Courier;
   readonly #replayer: Replayer;
+  readonly #entrance: Entrance;
   readonly #reception: Reception;
   #sweeper: ReturnType<typeof setInterval> | undefined;
   #settleIsDue = false;
+  /** Of the rules that the open sockets were last held to. */
+  #epoch: number;
 
   constructor(state: DurableObjectState, env: ObjectsEnv) {
     super(state, env);
@@ -58,6 +63,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     const shared = agents[0]?.shared;
 
     this.#policy = new HeldPolicy(state.storage.kv);
+    this.#epoch = this.#policy.passes.epoch;
     this.#gate = new Gate(shared?.rateLimits);
     this.#streamIds = new StreamIds(state.storage.kv, shared?.nextStreamId);
     this.#alarm = new Alarm(state.storage, shared?.alarmAt ?? null);
@@ -110,17 +116,22 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     };
     this.#courier = new Courier(parts, shared?.deliveryDueAt ?? null);
     this.#replayer = new Replayer(parts);
+    const access = { env, gate: this.#gate, policy: this.#policy };
+    const doorman = new Doorman(access);
+    this.#entrance = new Entrance({ ...access, doorman });
     this.#reception = new Reception({
       ...parts,
       env,
       gate: this.#gate,
+      doorman,
+      entrance: this.#entrance,
       courier: this.#courier,
       traffic: this.#reporter.traffic,
     });
 
-    for (const { socket, session, stream } of visitors) {
+    for (const { socket, session, admission, stream } of visitors) {
       const agent = this.#agents.bySession(session);
-      if (agent) this.#sockets.add(socket, agent.session.restore(stream), session);
+      if (agent) this.#sockets.add(socket, agent.session.restore(stream), { session, admission });
       else unknown.push(socket);
     }
     for (const socket of unknown) retire(socket, TUNNEL_OFFLINE);
@@ -153,7 +164,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     this.webSocketClose(socket, ABNORMAL, "");
   }
 
-  /** Rings when a token expires, and when counters or a delivery are due. */
+  /** Rings when a token or a pass expires, and when counters or a delivery are due. */
   override async alarm(): Promise<void> {
     this.#alarm.rang();
     this.#enforcePolicy();
@@ -191,6 +202,10 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     } finally {
       this.#settle();
     }
+  }
+
+  invite(caller: Caller): Promise<string | undefined> {
+    return this.#entrance.invite(caller);
   }
 
   deliverInbox(): void {
@@ -243,8 +258,15 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
   /** Dismisses who may not stay, and sets the alarm for the next expiry. Gives whether any left. */
   #enforcePolicy(): boolean {
     const hasDismissed = this.#policy.enforce(this.#agents.all);
+    this.#expelVisitors();
     this.#alarm.ringBy(this.#policy.nextExpiry(this.#agents.all));
     return hasDismissed;
+  }
+
+  /** Their other requests end at the next sweep. */
+  #expelVisitors(): void {
+    this.#epoch = this.#policy.passes.epoch;
+    this.#sockets.expel((admission) => this.#policy.holds(admission));
   }
 
   #reportNow(): Promise<void> {
@@ -261,9 +283,16 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     const now = Date.now();
     this.#settleIsDue = false;
     this.#agents.review(now);
+    if (this.#epoch !== this.#policy.passes.epoch) this.#expelVisitors();
     this.#requests.dispatch();
     this.#reporter.scheduleTraffic(now);
-    this.#alarm.ringBy(Math.min(this.#reporter.dueAt ?? Infinity, this.#courier.dueAt ?? Infinity));
+    this.#alarm.ringBy(
+      Math.min(
+        this.#reporter.dueAt ?? Infinity,
+        this.#courier.dueAt ?? Infinity,
+        this.#sockets.nextExpiry,
+      ),
+    );
 
     const hasRequests = this.#requests.inFlight + this.#requests.queued > 0;
     if (hasRequests || !this.#agents.canHibernate || !this.#sockets.canHibernate) {

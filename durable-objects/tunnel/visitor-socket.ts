@@ -16,7 +16,7 @@ import {
 import { MessageAssembly } from "../../protocol/message-assembly.ts";
 import type { Stream, StreamListener } from "../../protocol/stream.ts";
 import { decodeText, encodeText } from "../../protocol/text.ts";
-import { writeAttachment } from "./attachments.ts";
+import { type Footing, writeAttachment } from "./attachments.ts";
 import { retire, sendIfOpen } from "./sockets.ts";
 
 /** With more than this unread by the visitor, the agent gets no more credit. */
@@ -30,7 +30,7 @@ const SLOWEST_READER_BYTES_PER_MS = 128;
 export class VisitorSocket implements StreamListener {
   readonly socket: WebSocket;
   readonly #stream: Stream;
-  readonly #session: string;
+  readonly footing: Footing;
   readonly #onChange: (socket: VisitorSocket) => void;
   readonly #assembly = new MessageAssembly();
   /** Sizes of the pieces whose credit is withheld until the visitor catches up. */
@@ -43,12 +43,12 @@ export class VisitorSocket implements StreamListener {
   constructor(
     socket: WebSocket,
     stream: Stream,
-    session: string,
+    footing: Footing,
     onChange: (socket: VisitorSocket) => void,
   ) {
     this.socket = socket;
     this.#stream = stream;
-    this.#session = session;
+    this.footing = footing;
     this.#onChange = onChange;
     stream.listener = this;
   }
@@ -83,9 +83,9 @@ export class VisitorSocket implements StreamListener {
   }
 
   /** Closes both ends, and drops what is queued. */
-  evict(): void {
-    this.#stream.closeNow(SLOW_READER);
-    this.close(SLOW_READER);
+  evict(closing = SLOW_READER): void {
+    this.#stream.closeNow(closing);
+    this.close(closing);
   }
 
   data(piece: Uint8Array, boundary: Boundary | undefined): void {
@@ -133,7 +133,7 @@ export class VisitorSocket implements StreamListener {
   save(): void {
     writeAttachment(this.socket, {
       role: "visitor",
-      session: this.#session,
+      ...this.footing,
       stream: this.#stream.state,
     });
   }

@@ -1,9 +1,14 @@
+import { ACCESS_ENDED } from "../../protocol/closing.ts";
 import { MAX_WEBSOCKET_BACKLOG_BYTES, MAX_WEBSOCKETS } from "../../protocol/limits.ts";
 import type { Stream } from "../../protocol/stream.ts";
+import type { Admission } from "../gate/passes.ts";
+import type { Footing } from "./attachments.ts";
 import { VisitorSocket } from "./visitor-socket.ts";
 
 /** A tunnel's WebSockets, and the memory that they share. */
 export class VisitorSockets {
+  /** When `expel` is next due. */
+  nextExpiry = Infinity;
   readonly #bySocket = new Map<WebSocket, VisitorSocket>();
   /** Sockets whose attachments are out of date. */
   readonly #unsaved = new Set<VisitorSocket>();
@@ -34,10 +39,22 @@ export class VisitorSockets {
     return this.#bySocket.get(socket);
   }
 
-  add(socket: WebSocket, stream: Stream, session: string): void {
-    const visitor = new VisitorSocket(socket, stream, session, this.#onChange);
+  add(socket: WebSocket, stream: Stream, footing: Footing): void {
+    const visitor = new VisitorSocket(socket, stream, footing, this.#onChange);
     this.#bySocket.set(socket, visitor);
+    this.nextExpiry = Math.min(this.nextExpiry, footing.admission?.expiresAt ?? Infinity);
     this.#onChange(visitor);
+  }
+
+  /** Closes the sockets of those whose access has ended. */
+  expel(holds: (admission: Admission) => boolean): void {
+    this.nextExpiry = Infinity;
+    for (const visitor of this.#bySocket.values()) {
+      const { admission } = visitor.footing;
+      if (!admission || !holds(admission)) visitor.evict(ACCESS_ENDED);
+      else if (admission.expiresAt > Date.now())
+        this.nextExpiry = Math.min(this.nextExpiry, admission.expiresAt);
+    }
   }
 
   sweep(now: number): void {

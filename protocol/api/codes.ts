@@ -37,6 +37,7 @@ export const createInvitation = route({
   body: z.strictObject({
     email: Email.optional(),
     admin: z.boolean().default(false),
+    visitor: z.boolean().default(false),
     team: Reference.optional(),
     role: TeamRole.default("member"),
     expiresIn: expiresIn.default(7 * DAY_SECONDS),

@@ -1,9 +1,12 @@
 import * as z from "zod";
+import { Fingerprint } from "../access-rules.ts";
+import { listOf } from "../audience.ts";
 import { KiB, MAX_HELD_BODY_BYTES, MiB } from "../limits.ts";
 import { Limits } from "../rules.ts";
 import { pageOf } from "./fields.ts";
 import { BUILT_IN_PLANS, Plan, PlanName } from "./plans.ts";
 import { route } from "./route.ts";
+import { SignInSettings } from "./sign-in-settings.ts";
 
 const count = z.int().min(1).max(100_000_000);
 const days = z.int().min(1).max(3650);
@@ -11,6 +14,13 @@ const days = z.int().min(1).max(3650);
 export const Settings = z.strictObject({
   /** Whether anyone may create an account without an invitation. */
   signUp: z.enum(["closed", "open"]).default("closed"),
+  signIn: SignInSettings.prefault({}),
+  /** Of every tunnel that does not say otherwise. */
+  requireLogin: z.boolean().default(false),
+  /** With a list, only the holders of those certificates may act as admins, or connect as agents. */
+  clientCerts: z
+    .strictObject({ admins: listOf(Fingerprint), agents: listOf(Fingerprint) })
+    .prefault({}),
   defaultPlan: PlanName.default("unlimited"),
   /** The operator's own, beside the built-in ones. */
   plans: z.record(PlanName, Plan).default({}),

@@ -22,6 +22,8 @@ export const Team = z.object({
   members: z.int(),
   /** With none, each member's own plan applies to what they do in the team. */
   plan: z.string().nullable(),
+  /** Of each of its tunnels that does not say otherwise. */
+  requireLogin: z.boolean(),
   createdAt: Time,
 });
 export type Team = z.infer<typeof Team>;
@@ -56,6 +58,16 @@ export const updateTeam = route({
   access: "admin",
   action: "team.update",
   body: z.strictObject({ plan: PlanName.nullable() }),
+  result: Team,
+});
+
+export const setTeamAccess = route({
+  method: "PUT",
+  path: "/api/teams/:slug/access",
+  summary: "Say whether the team's tunnels require a login by default",
+  access: "teams",
+  action: "team.access",
+  body: z.strictObject({ requireLogin: z.boolean() }),
   result: Team,
 });
 

@@ -4,7 +4,14 @@ import { route } from "./route.ts";
 import { Scope } from "./scopes.ts";
 
 /** How each kind of secret starts, for people and for secret scanners. */
-export const SECRET_PREFIXES = { token: "tnl_", invitation: "tni_", enrolment: "tne_" } as const;
+export const SECRET_PREFIXES = {
+  token: "tnl_",
+  invitation: "tni_",
+  enrolment: "tne_",
+  share: "tns_",
+  session: "tnb_",
+  ticket: "tnt_",
+} as const;
 
 export const Label = line(100).min(1);
 

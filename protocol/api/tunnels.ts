@@ -81,7 +81,11 @@ export const claimTunnel = route({
       .default([]),
     region: Region.optional(),
   }),
-  result: Tunnel.extend({ warnings: z.array(z.string()) }),
+  result: Tunnel.extend({
+    warnings: z.array(z.string()),
+    /** Its team or the edge requires a login, unless its rules say otherwise. */
+    loginByDefault: z.boolean().default(false),
+  }),
 });
 
 export const openAnonymousTunnel = route({

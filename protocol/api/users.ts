@@ -13,11 +13,15 @@ export const UserName = z
     "must be up to 39 letters, digits, inner dots and hyphens",
   );
 
+export type Role = "admin" | "member" | "visitor";
+
 export const User = z.object({
   id: z.string(),
   name: z.string(),
   email: z.string().nullable(),
   admin: z.boolean(),
+  /** May sign in to visit tunnels, and manage nothing. */
+  visitor: z.boolean(),
   disabled: z.boolean(),
   /** Null means the edge's default plan. */
   plan: z.string().nullable(),
@@ -44,6 +48,7 @@ export const createUser = route({
     name: UserName,
     email: Email.optional(),
     admin: z.boolean().default(false),
+    visitor: z.boolean().default(false),
     plan: PlanName.optional(),
   }),
   status: 201,
@@ -60,6 +65,7 @@ export const updateUser = route({
     .strictObject({
       email: Email.nullable(),
       admin: z.boolean(),
+      visitor: z.boolean(),
       disabled: z.boolean(),
       plan: PlanName.nullable(),
     })

@@ -69,6 +69,34 @@ const TABLE: Record<string, [statuses: string, body?: (world: World, role: strin
   "GET /api/regions": ["200 200 200 200 200"],
   "GET /api/openapi.json": ["200 200 200 200 200"],
   "POST /api/login": ["403 403 403 403 403", () => ({ name: "walk-in" })],
+  "POST /api/auth/secret": ["403 403 403 403 403", () => ({ secret: ADMIN_TOKEN })],
+  "POST /api/auth/password": ["403 403 403 403 403", () => ({ name: "admin", password: "x" })],
+  "POST /api/auth/code": ["403 403 403 403 403", () => ({ code: "1" })],
+  "POST /api/auth/passkey/options": ["403 403 403 403 403"],
+  "POST /api/auth/passkey": [
+    "403 403 403 403 403",
+    () => ({ id: "", clientDataJSON: "", authenticatorData: "", signature: "" }),
+  ],
+  "POST /api/auth/provider": ["403 403 403 403 403", () => ({ provider: "none" })],
+  "POST /api/auth/refresh": ["403 403 403 403 403"],
+  "POST /api/auth/sign-out": ["403 403 403 403 403"],
+  "POST /api/auth/links": ["401 201 201 403 201"],
+  "POST /api/devices": ["401 404 404 403 404", () => ({ code: "BCDF-GHJK", decision: "approve" })],
+  "GET /api/account/methods": ["401 200 200 403 200"],
+  "DELETE /api/account/methods/{id}": ["401 404 404 403 404"],
+  "PUT /api/account/password": ["401 200 200 403 200", () => ({ password: "long enough to do" })],
+  "POST /api/account/recovery-codes": ["401 409 409 403 409"],
+  "POST /api/account/passkeys/options": ["401 200 200 403 200"],
+  "POST /api/account/passkeys": [
+    "401 403 403 403 403",
+    () => ({ id: "", clientDataJSON: "", attestationObject: "" }),
+  ],
+  "GET /api/sessions": ["401 200 200 403 200"],
+  "DELETE /api/sessions/{id}": ["401 404 404 403 404"],
+  "GET /api/tunnels/{id}/shares": ["401 404 200 403 200"],
+  "POST /api/tunnels/{id}/shares": ["401 404 403 403 201", () => ({})],
+  "DELETE /api/tunnels/{id}/shares/{shareId}": ["401 404 403 403 404"],
+  "PUT /api/teams/{slug}/access": ["401 404 403 403 200", () => ({ requireLogin: true })],
   "GET /api/me": ["401 200 200 403 200"],
   "POST /api/tunnels/claim": ["401 409 200 200 200", ({ name }) => ({ name })],
   "POST /api/tunnels/anonymous": ["401 401 401 401 401", () => ({})],
@@ -172,7 +200,9 @@ describe("every route in the OpenAPI document", () => {
       }
       expect(statuses.join(" ")).toBe(expected);
       const isChange =
-        method !== "GET" && !path.endsWith("/claim") && statuses.some((status) => status < 300);
+        method !== "GET" &&
+        !/\/(claim|options)$/.test(path) &&
+        statuses.some((status) => status < 300);
       expect((await lastAuditId()) !== auditedBefore).toBe(isChange);
     },
   );
@@ -230,7 +260,9 @@ describe("every route in the OpenAPI document", () => {
       const valid = TABLE[route]?.[1]?.(world, "nonsense");
       const fields = Object.keys(requestBody?.content["application/json"].schema.properties ?? {});
       const check = async (field, target, body?: unknown) => {
-        const { status, text } = await admin.api(method, target, body, world.context);
+        const { status, text } = await edge.api(method, target, body, {
+          headers: { "tunnel-context": world.context, origin: edge.server },
+        });
         expect([route, field, status < 500, status !== 400 || text.includes(field)]).toEqual([
           route,
           field,

@@ -1,7 +1,8 @@
 import { pruneAudit } from "../../database/audit.ts";
 import { deleteExpiredCodes } from "../../database/codes.ts";
 import type { Database } from "../../database/database.ts";
-import { findPendingPushes, withdrawStaleCredentials } from "../../database/policies.ts";
+import { withdrawStaleCredentials } from "../../database/policies.ts";
+import { deleteEndedSessions } from "../../database/sessions.ts";
 import { readSettings } from "../../database/settings.ts";
 import { deleteExpiredTokens } from "../../database/tokens.ts";
 import {
@@ -10,18 +11,23 @@ import {
   purgeDeleted,
   recordUses,
 } from "../../database/tunnels.ts";
-import { journalObject, presenceObject, tunnelObject } from "../../durable-objects/env.ts";
+import {
+  journalObject,
+  keeperObject,
+  presenceObject,
+  tunnelObject,
+} from "../../durable-objects/env.ts";
 import { DAY_MS, NAME_HOLD_MS } from "../../protocol/limits.ts";
 import { flushAnonymousRefusals } from "./audit.ts";
 import { adminTokenHash } from "./auth/secrets.ts";
 import { readyDatabase } from "./database.ts";
 import type { Env } from "./env.ts";
-import { MAX_PUSHES, pushPolicies } from "./tunnels/policy-push.ts";
+import { pushPending } from "./tunnels/policy-push.ts";
 
 /** Each is woken to be asked. The rest wait for the next run. */
 const MAX_UNUSED_CHECKED = 200;
 
-/** Removes whatever has expired, and repeats the pushes that failed, in under 30 queries. */
+/** Removes whatever has expired, and repeats the pushes that failed, in under 35 queries. */
 export async function runCron(env: Env, now: number): Promise<void> {
   const db = await readyDatabase(env);
   const { retention } = await readSettings(db);
@@ -31,7 +37,9 @@ export async function runCron(env: Env, now: number): Promise<void> {
     () => deleteExpiredTokens(db, now),
     () => deleteExpiredCodes(db, now),
     async () => withdrawStaleCredentials(db, await adminTokenHash(env)),
-    async () => pushPolicies(env, db, await findPendingPushes(db, MAX_PUSHES)),
+    async () => deleteEndedSessions(db, now, await adminTokenHash(env)),
+    () => pushPending(env, db),
+    () => keeperObject(env).prune(now),
     () => purgeDeleted(db, now),
     () => flushAnonymousRefusals(db),
     () => pruneAudit(db, daysAgo(retention.auditDays)),

@@ -6,6 +6,7 @@ import { type Env } from "./env.ts";
 import { serveVisitor } from "./visitors.ts";
 
 export { Journal } from "../../durable-objects/journal/journal.ts";
+export { Keeper } from "../../durable-objects/keeper/keeper.ts";
 export { Presence } from "../../durable-objects/presence/presence.ts";
 export { Tunnel } from "../../durable-objects/tunnel/tunnel.ts";
 

@@ -120,7 +120,7 @@ function listCommand(): Command {
   return historyCommand<Selection>(
     {
       usage: "list",
-      summary: "list requests, newest first (the default)",
+      summary: "list and filter requests (the default)",
       example: "requests --method POST --status 5xx --since 1d",
       options: withFilters,
     },

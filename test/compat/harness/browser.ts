@@ -1,8 +1,8 @@
-import { chromium, type Page } from "playwright-core";
+import type { Page } from "playwright-core";
 import { afterAll } from "vitest";
+import { launchChromium } from "../../harness/browser.ts";
 import type { TestEdge } from "../../harness/edge.ts";
 import { edgeForFile } from "../../harness/file-edge.ts";
-import { findChromium } from "./system.ts";
 
 /** Not `localhost`: most frameworks trust every name under it, and would refuse nothing. */
 const DOMAIN = "example.test";
@@ -18,21 +18,10 @@ export interface Stage {
 /** One edge for a test file, and a Chromium that can reach nothing else. */
 export async function stageForFile(): Promise<Stage> {
   const edge = await edgeForFile({ DOMAIN });
-  const browser = await chromium.launch({
-    executablePath: findChromium(),
-    args: [
-      // The rules apply to IP addresses too.
-      `--host-resolver-rules=MAP *.${DOMAIN}:${edge.port} 127.0.0.1:${edge.port}, MAP * ~NOTFOUND`,
-      "--no-proxy-server",
-      // As over HTTPS, requests then carry the Sec-Fetch headers that dev servers check.
-      `--unsafely-treat-insecure-origin-as-secure=*.${DOMAIN}`,
-      "--disable-gpu",
-      "--disable-quic",
-      "--disable-background-networking",
-      "--disable-component-update",
-      "--disable-sync",
-    ],
-  });
+  const browser = await launchChromium(`MAP *.${DOMAIN}:${edge.port} 127.0.0.1:${edge.port}`, [
+    // As over HTTPS, requests then carry the Sec-Fetch headers that dev servers check.
+    `--unsafely-treat-insecure-origin-as-secure=*.${DOMAIN}`,
+  ]);
   afterAll(() => browser.close());
 
   return {

@@ -1,8 +1,11 @@
+import { readSettings } from "../../../database/settings.ts";
+import { findTeam } from "../../../database/teams.ts";
 import { isWorker } from "../../../database/tunnel-kinds.ts";
 import { findTunnel, type TunnelRecord, wasDeleted } from "../../../database/tunnels.ts";
 import { holdRules } from "../../../durable-objects/gate/password.ts";
-import { clientAddress } from "../../../durable-objects/hosts.ts";
+import { clientAddress, clientCertificate } from "../../../durable-objects/hosts.ts";
 import type { AttachCall } from "../../../durable-objects/tunnel/calls.ts";
+import { audienceOf } from "../../../protocol/access-rules.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { claimTunnel, connectTunnel, openAnonymousTunnel } from "../../../protocol/api/tunnels.ts";
 import { DISMISSALS, Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
@@ -15,19 +18,23 @@ import { claim } from "../tunnels/claim.ts";
 import { checkedAlias, checkedName, shortName } from "../tunnels/names.ts";
 import { createAnonymousTunnel } from "../tunnels/open-mode.ts";
 import { presentTunnel } from "../tunnels/present.ts";
+import { insistOnDomain } from "../tunnels/rules.ts";
 import type { BearerCall } from "./call.ts";
 import { boundToken, type Endpoint, forAgents, forAnyone, type Incoming } from "./endpoint.ts";
 import { parseJson } from "./input.ts";
 
+/** They wait out hibernation in the attachment of the agent's socket. */
+const MAX_AGENT_RULES_LENGTH = 6000;
+
 const connect = forAgents(connectTunnel, async (call, { params }) => {
-  const { env, request, address, audit, bearer, asUser } = call;
+  const { env, audit, bearer, asUser } = call;
   const lookup = asUser ? tunnelFor(asUser, params.id, "serve") : boundTunnel(call, [params.id]);
   const tunnel = await lookup.catch(async (error: unknown) => {
     throw (await wasDeleted(call.db, params.id))
       ? new ApiError("deleted", DISMISSALS.deleted)
       : error;
   });
-  const attach = await readAttach(request, tunnel.id, bearer.hash, address);
+  const attach = await readAttach(call, tunnel.id, bearer.hash);
   if (attach.hello.received !== undefined) {
     audit.action = undefined;
     return handOver(env, tunnel.id, attach);
@@ -46,6 +53,7 @@ export const agentEndpoints: Endpoint[] = [
       const account = isWorker(tunnel) ? await workerAccount(call.db, tunnel) : undefined;
       return {
         ...presentTunnel(call, tunnel),
+        loginByDefault: await isLoginTheDefault(call, tunnel),
         warnings: account ? warningsFor(account, await usageOf(env, account)) : [],
       };
     }
@@ -62,7 +70,11 @@ export const agentEndpoints: Endpoint[] = [
     const warnings = isPlaced
       ? ["The tunnel exists already, and stays where it was placed. The region has no effect."]
       : [];
-    return { ...presentTunnel(call, tunnel), warnings };
+    return {
+      ...presentTunnel(call, tunnel),
+      warnings,
+      loginByDefault: await isLoginTheDefault(call, tunnel),
+    };
   }),
 
   forAnyone(openAnonymousTunnel, async (call, { body }) => {
@@ -78,6 +90,11 @@ export const agentEndpoints: Endpoint[] = [
   },
 ];
 
+async function isLoginTheDefault({ db }: BearerCall, { ownerId }: TunnelRecord): Promise<boolean> {
+  const [settings, team] = await Promise.all([readSettings(db), findTeam(db, "", ownerId)]);
+  return settings.requireLogin || (team?.requireLogin ?? false);
+}
+
 /** The bearer's own tunnel, if all of `references` are its id or its names. */
 async function boundTunnel(
   { env, db, bearer, audit }: BearerCall,
@@ -92,11 +109,11 @@ async function boundTunnel(
 }
 
 async function readAttach(
-  { headers }: Request,
+  { env, request }: Pick<Incoming, "env" | "request">,
   tunnelId: string,
   credential: string,
-  address: string,
 ): Promise<AttachCall> {
+  const { headers } = request;
   const offered = headers.get("sec-websocket-protocol")?.split(/\s*,\s*/);
   if (headers.get("upgrade")?.toLowerCase() !== "websocket" || !offered?.includes(SUBPROTOCOL)) {
     throw new ApiError(
@@ -107,7 +124,15 @@ async function readAttach(
   const { rules, ...hello } = parseJson(Hello, HELLO_HEADER, () =>
     decodeURIComponent(headers.get(HELLO_HEADER) ?? ""),
   );
-  return { hello, rules: await holdRules(tunnelId, rules), credential, address };
+  if (audienceOf(rules)) insistOnDomain(env, "Requiring a login");
+  if (JSON.stringify(rules).length > MAX_AGENT_RULES_LENGTH) {
+    throw new ApiError(
+      "too_large",
+      "These are more rules than an agent can bring. Save them with: tunnel edit",
+    );
+  }
+  const [address, certificate] = [clientAddress(request, env), clientCertificate(request, env)];
+  return { hello, rules: await holdRules(tunnelId, rules), credential, address, certificate };
 }
 
 /** An object knows the tokens that have attached to it, so their agents can return while D1 is down. */
@@ -117,7 +142,7 @@ async function connectWithoutDatabase(
 ): Promise<Response> {
   const [token, id = ""] = [bearerToken(request), params.id];
   if (error instanceof ApiError || !token || !/^(tun|wrk)_[\da-f]{20}$/.test(id)) throw error;
-  const attach = await readAttach(request, id, await hashOf(token), clientAddress(request, env));
+  const attach = await readAttach({ env, request }, id, await hashOf(token));
   return handOver(env, id, attach).catch((refusal: unknown) => {
     // Only D1 can say for certain that a token is no good.
     const isDoubtful = refusal instanceof ApiError && [401, 404].includes(refusal.status);

@@ -12,11 +12,13 @@ export interface Call {
   url: URL;
   address: string;
   audit: AuditNote;
+  /** `Set-Cookie` values for a successful response. */
+  cookies: string[];
   /** Keeps work running after the response. Its failure is ignored. */
   background: (work: Promise<unknown>) => void;
 }
 
-/** One made with a valid token, which may be bound to a tunnel. */
+/** One made with a session or a valid token, which may be bound to a tunnel. */
 export interface BearerCall extends Call {
   bearer: Bearer;
   /** The same call as a user's, unless the token is bound to a tunnel. */

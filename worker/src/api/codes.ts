@@ -9,6 +9,7 @@ import { newId } from "../../../database/database.ts";
 import * as routes from "../../../protocol/api/codes.ts";
 import { DONE, mapPage, toTime } from "../../../protocol/api/fields.ts";
 import { noSuch, selfOrUser, teamFor } from "../auth/access.ts";
+import { roleFor } from "../auth/accounts.ts";
 import { scopesWithin } from "../auth/minting.ts";
 import { newSecret } from "../auth/secrets.ts";
 import type { UserCall } from "./call.ts";
@@ -31,11 +32,12 @@ export const codeEndpoints = [
     const label = [
       email ?? "anyone",
       admin && "as an admin",
+      body.visitor && "as a visitor",
       team && `as ${teamRole} of ${team.slug}`,
     ]
       .filter(Boolean)
       .join(", ");
-    const account = { email, role: admin ? "admin" : "member", teamRole } as const;
+    const account = { email, role: roleFor(body), teamRole };
     const grant = { scopes: call.caller.scopes, tokenExpiresAt: call.caller.expiresAt, account };
     return issue(call, body.expiresIn, {
       kind: "invitation",

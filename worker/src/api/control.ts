@@ -1,18 +1,26 @@
-import { Hono, type MiddlewareHandler } from "hono";
+import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
+import { wantsPage } from "../../../durable-objects/page.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
+import { DEVICE_FLOW } from "../../../protocol/api/sign-in.ts";
 import { getOpenApi } from "../../../protocol/api/status.ts";
 import { KiB } from "../../../protocol/limits.ts";
 import type { Env } from "../env.ts";
+import { errorPage, PAGES } from "../pages/pages.ts";
+import { pollDevice, startDevice } from "../sign-in/devices.ts";
+import { ACCOUNT_PATH } from "../sign-in/providers.ts";
 import { accountEndpoints } from "./account.ts";
 import { activityEndpoints } from "./activity.ts";
 import { agentEndpoints } from "./agents.ts";
 import { codeEndpoints } from "./codes.ts";
 import { domainEndpoints } from "./domains.ts";
-import { always, type Endpoint } from "./endpoint.ts";
+import { always, audited, type Endpoint, type Incoming } from "./endpoint.ts";
 import { historyEndpoints } from "./history.ts";
 import { describeApi } from "./openapi.ts";
 import { settingsEndpoints } from "./settings.ts";
+import { shareEndpoints } from "./shares.ts";
+import { signInMethodEndpoints } from "./sign-in-methods.ts";
+import { signInEndpoints } from "./sign-in.ts";
 import { findProblem, statusEndpoints } from "./status.ts";
 import { subdomainEndpoints } from "./subdomains.ts";
 import { teamEndpoints } from "./teams.ts";
@@ -28,9 +36,12 @@ const ENDPOINTS: Endpoint[] = [
   ...statusEndpoints,
   always(getOpenApi, () => describeApi(ENDPOINTS.map(({ route }) => route))),
   ...accountEndpoints,
+  ...signInEndpoints,
+  ...signInMethodEndpoints,
   ...agentEndpoints,
   ...tunnelEndpoints,
   ...historyEndpoints,
+  ...shareEndpoints,
   ...workerEndpoints,
   ...subdomainEndpoints,
   ...domainEndpoints,
@@ -44,7 +55,12 @@ const ENDPOINTS: Endpoint[] = [
 
 /** Everything on the control host. */
 export const control = new Hono<{ Bindings: Env }>()
-  .get("/", async (c) => c.text(`${(await findProblem(c.env)) ?? "This is a Tunnel edge."}\n`))
+  .get("/", async (c) => {
+    const problem = await findProblem(c.env);
+    return !problem && wantsPage(c.req.raw)
+      ? c.redirect(ACCOUNT_PATH)
+      : c.text(`${problem ?? "This is a Tunnel edge."}\n`);
+  })
   .notFound(() => render(new ApiError("not_found", "There is no such route.")))
   .onError((error) => {
     if (error instanceof ApiError) return render(error);
@@ -54,13 +70,35 @@ export const control = new Hono<{ Bindings: Env }>()
 
 for (const { route, serve } of ENDPOINTS) {
   control.on(route.method, route.path, limitBody(route.maxBodyBytes ?? MAX_BODY_BYTES), (c) =>
-    serve({
-      env: c.env,
-      request: c.req.raw,
-      params: c.req.param(),
-      waitUntil: (work) => c.executionCtx.waitUntil(work),
+    serve(incomingOf(c)),
+  );
+}
+
+for (const [path, serve] of Object.entries(PAGES)) {
+  control.get(path, (c) =>
+    audited(incomingOf(c), { method: "GET", path }, serve).catch((error: unknown) => {
+      if (error instanceof ApiError) return errorPage(error);
+      throw error;
     }),
   );
+}
+
+for (const [path, serve] of [
+  [DEVICE_FLOW.startPath, startDevice],
+  [DEVICE_FLOW.tokenPath, pollDevice],
+] as const) {
+  control.post(path, limitBody(MAX_BODY_BYTES), (c) =>
+    audited(incomingOf(c), { method: "POST", path }, serve),
+  );
+}
+
+function incomingOf(c: Context<{ Bindings: Env }>): Incoming {
+  return {
+    env: c.env,
+    request: c.req.raw,
+    params: c.req.param(),
+    waitUntil: (work) => c.executionCtx.waitUntil(work),
+  };
 }
 
 function limitBody(maxSize: number): MiddlewareHandler {

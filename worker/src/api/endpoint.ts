@@ -1,12 +1,15 @@
 import type * as z from "zod";
-import { clientAddress } from "../../../durable-objects/hosts.ts";
+import { readSettings } from "../../../database/settings.ts";
+import { readCookie } from "../../../durable-objects/cookies.ts";
+import { clientAddress, clientCertificate } from "../../../durable-objects/hosts.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Params, Route } from "../../../protocol/api/route.ts";
 import { recordAnonymousRefusal, recordAudit } from "../audit.ts";
-import { authenticate, bearerToken, NO_ADMIN_TOKEN } from "../auth/caller.ts";
+import { authenticate, type Bearer, bearerToken, isAdmin, NO_ADMIN_TOKEN } from "../auth/caller.ts";
 import { contextOf } from "../auth/context.ts";
 import { readyDatabase } from "../database.ts";
 import type { Env } from "../env.ts";
+import { insistOnOwnPage, sessionCaller } from "../sign-in/sessions.ts";
 import type { BearerCall, Call, UserCall } from "./call.ts";
 import { readInput } from "./input.ts";
 
@@ -68,14 +71,18 @@ function guardedBy<Admitted>(
         const result = await handle(admitted, input as Parameters<typeof handle>[1]);
         return result instanceof Response
           ? result
-          : Response.json(result, { status: route.status });
+          : Response.json(result, {
+              status: route.status,
+              headers: { "cache-control": "no-store" },
+            });
       }),
   });
 }
 
-async function audited(
+/** Makes the call, and leaves its outcome in the audit log. */
+export async function audited(
   incoming: Incoming,
-  route: Route,
+  route: Pick<Route, "method" | "path" | "action">,
   answer: (call: Call) => Promise<Response>,
 ): Promise<Response> {
   const { env, request, params } = incoming;
@@ -92,6 +99,8 @@ async function audited(
   };
   const background = (work: Promise<unknown>): void => incoming.waitUntil(work.catch(() => {}));
 
+  const cookies: string[] = [];
+
   try {
     const response = await answer({
       env,
@@ -100,9 +109,11 @@ async function audited(
       url: new URL(request.url),
       address,
       audit,
+      cookies,
       background,
     });
     await recordAudit(db, audit);
+    for (const cookie of cookies) response.headers.append("set-cookie", cookie);
     return response;
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
@@ -126,13 +137,37 @@ async function audited(
   }
 }
 
+async function identify(call: Call): Promise<Bearer> {
+  const token = bearerToken(call.request);
+  if (token || !readCookie(call.request, "session")) return authenticate(call.env, call.db, token);
+  insistOnOwnPage(call);
+  const caller = await sessionCaller(call);
+  if (!caller) throw new ApiError("expired", "This session has ended, or needs a refresh.");
+  return caller;
+}
+
+async function checkCertificate(
+  { env, db, request }: Call,
+  bearer: Bearer,
+  access: Route["access"],
+): Promise<void> {
+  const holder = access === "attach" ? "agents" : isAdmin(bearer) && "admins";
+  const accepted = holder && (await readSettings(db)).clientCerts[holder];
+  if (accepted && !accepted.includes(clientCertificate(request, env) ?? "")) {
+    throw new ApiError("forbidden", `This edge requires a client certificate of its ${holder}.`);
+  }
+}
+
 async function admitBearer(call: Call, { access }: Route): Promise<BearerCall> {
-  const bearer = await authenticate(call.env, call.db, bearerToken(call.request));
+  const bearer = await identify(call);
   const { user, tunnelId, scopes } = bearer;
   Object.assign(call.audit, { actorId: user?.id ?? null, actor: user?.name ?? null });
 
+  await checkCertificate(call, bearer, access);
   if (tunnelId && access !== "attach") throw boundToken();
   if (access !== "user" && !scopes.some((scope) => scope === access)) {
+    if (user?.role === "visitor")
+      throw new ApiError("forbidden", "A visitor's account can manage nothing.");
     const needed = access === "admin" ? "an admin's token" : `a token with the scope "${access}"`;
     throw new ApiError("forbidden", `This needs ${needed}.`);
   }
@@ -159,6 +194,12 @@ export const forAgents: Implement<BearerCall> = guardedBy(admitBearer);
 
 export const forAnyone: Implement<Call> = guardedBy(async (call, { access, path }) => {
   if (access !== "public") throw new Error(`${path} is not public, and has no guard`);
+  return call;
+});
+
+/** For the routes that read or set a browser's cookies with no session to show. */
+export const forOwnPages: Implement<Call> = guardedBy(async (call) => {
+  insistOnOwnPage(call);
   return call;
 });
 

@@ -1,5 +1,6 @@
 import { or, sql } from "drizzle-orm";
-import type { Database } from "../../../database/database.ts";
+import type { Database, Statement } from "../../../database/database.ts";
+import { deleteSessionsExcept } from "../../../database/sessions.ts";
 import {
   areAssigned,
   previewPatch,
@@ -8,6 +9,7 @@ import {
 } from "../../../database/settings.ts";
 import { IS_ANONYMOUS, IS_WORKER } from "../../../database/tunnel-kinds.ts";
 import { deletionOf } from "../../../database/tunnels.ts";
+import { clientCertificate } from "../../../durable-objects/hosts.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { BUILT_IN_PLANS } from "../../../protocol/api/plans.ts";
 import {
@@ -17,42 +19,54 @@ import {
   Settings,
   updateSettings,
 } from "../../../protocol/api/settings.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { HIDDEN } from "../../../protocol/api/sign-in-settings.ts";
+import { pushPending } from "../tunnels/policy-push.ts";
+import { insistOnDomain } from "../tunnels/rules.ts";
+import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
 import { checked } from "./input.ts";
 
 /** No setting lies deeper, and SQLite fails on JSON that is nested without end. */
-const MAX_DEPTH = 5;
+const MAX_DEPTH = 6;
+const SETTINGS_OF_EVERY_TUNNEL = [
+  "limits",
+  "history",
+  "inbox",
+  "requireLogin",
+  "clientCerts",
+] as const;
 
 export const settingsEndpoints = [
-  forUsers(getSettings, ({ db }) => readSettings(db)),
+  forUsers(getSettings, async ({ db }) => withoutSecrets(await readSettings(db))),
 
-  forUsers(updateSettings, async ({ env, db, audit }, { body }) => {
+  forUsers(updateSettings, async (call, { body }) => {
+    const { env, db, audit } = call;
     if (isDeeperThan(MAX_DEPTH, body))
       throw new ApiError("invalid_request", "body: is nested too deeply");
     const change = await previewPatch(db, body);
     const before = Settings.parse(JSON.parse(change.before));
     const after = checked(Settings, "body", JSON.parse(change.after));
     await checkPlans(db, before, after);
+    checkAccess(call, after);
 
     const differs = (key: keyof Settings): boolean =>
       JSON.stringify(before[key]) !== JSON.stringify(after[key]);
     const anonymous = differs("openMode") ? IS_ANONYMOUS : undefined;
     const workers = differs("plans") || differs("defaultPlan") ? IS_WORKER : undefined;
-    const affected =
-      differs("limits") || differs("history") || differs("inbox")
-        ? sql`true`
-        : or(anonymous, workers);
-    const ending = anonymous && !after.openMode.enabled ? deletionOf(db, anonymous) : [];
+    const affected = SETTINGS_OF_EVERY_TUNNEL.some(differs) ? sql`true` : or(anonymous, workers);
+    const ending: Statement[] =
+      anonymous && !after.openMode.enabled ? deletionOf(db, anonymous) : [];
+    if (after.signIn.oidcOnly && !before.signIn.oidcOnly)
+      ending.push(deleteSessionsExcept(db, ["oidc", "admin token"]));
     const changed = await saveSettings(db, change, affected, ending);
     if (!changed)
       throw new ApiError(
         "unavailable",
         "Someone else changed the settings at the same moment. Try again.",
       );
-    audit.detail = body;
-    await pushPolicies(env, db, changed);
-    return after;
+    audit.detail = withoutSecrets(body);
+    await pushPending(env, db);
+    return withoutSecrets(after);
   }),
 
   forUsers(listPlans, async ({ db }) => ({
@@ -60,6 +74,33 @@ export const settingsEndpoints = [
     next: null,
   })),
 ];
+
+function withoutSecrets<Value extends object>(value: Value): Value {
+  return JSON.parse(
+    JSON.stringify(value, (key, inner: unknown) =>
+      key === "clientSecret" && inner ? HIDDEN : inner,
+    ),
+  );
+}
+
+function checkAccess(
+  { env, request }: UserCall,
+  { requireLogin, clientCerts, signIn }: Settings,
+): void {
+  if (requireLogin) insistOnDomain(env, "Requiring a login");
+  if (clientCerts.admins && !clientCerts.admins.includes(clientCertificate(request, env) ?? "")) {
+    throw new ApiError(
+      "invalid_request",
+      "clientCerts.admins: must include the certificate that this call is made with, or it would lock you out",
+    );
+  }
+  if (Object.values(signIn.providers).some(({ clientSecret }) => clientSecret === HIDDEN)) {
+    throw new ApiError(
+      "invalid_request",
+      "signIn: a clientSecret must be the secret itself; leave it out to keep it",
+    );
+  }
+}
 
 function isDeeperThan(depth: number, value: unknown): boolean {
   if (typeof value !== "object" || value === null) return false;

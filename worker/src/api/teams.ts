@@ -5,7 +5,8 @@ import { DONE, mapPage, toTime } from "../../../protocol/api/fields.ts";
 import * as routes from "../../../protocol/api/teams.ts";
 import { existingUser, insistOnRole, listedOwner, noSuch, teamFor } from "../auth/access.ts";
 import { checkPlanExists } from "../plans.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending, pushPolicies } from "../tunnels/policy-push.ts";
+import { insistOnDomain } from "../tunnels/rules.ts";
 import { forUsers } from "./endpoint.ts";
 
 const lastOwner = (): ApiError =>
@@ -34,14 +35,23 @@ export const teamEndpoints = [
     const team = await teamFor(call, params.slug, "owner");
     await checkPlanExists(call.db, plan);
     call.audit.detail = { team: team.slug, plan };
-    await pushPolicies(call.env, call.db, await records.setTeamPlan(call.db, team.id, plan));
+    await pushPolicies(call.env, call.db, await records.updateTeam(call.db, team.id, { plan }));
     return present({ ...team, plan });
+  }),
+
+  forUsers(routes.setTeamAccess, async (call, { params, body }) => {
+    const team = await teamFor(call, params.slug, "admin");
+    if (body.requireLogin) insistOnDomain(call.env, "Requiring a login");
+    call.audit.detail = { team: team.slug, ...body };
+    await pushPolicies(call.env, call.db, await records.updateTeam(call.db, team.id, body));
+    return present({ ...team, ...body });
   }),
 
   forUsers(routes.deleteTeam, async (call, { params }) => {
     const team = await teamFor(call, params.slug, "owner");
     call.audit.detail = { team: team.slug };
-    await pushPolicies(call.env, call.db, await records.deleteTeam(call.db, team.id));
+    await records.deleteTeam(call.db, team.id);
+    await pushPending(call.env, call.db);
     return DONE;
   }),
 
@@ -67,10 +77,9 @@ export const teamEndpoints = [
     // Anyone may leave.
     if (id !== call.caller.user.id) insistOnRole(call, team, role === "owner" ? "owner" : "admin");
     if (!role) throw noSuch("member");
-    const changed = await records.removeMember(call.db, team.id, id);
-    if (!changed) throw lastOwner();
+    if (!(await records.removeMember(call.db, team.id, id))) throw lastOwner();
     call.audit.detail = { team: team.slug, user: name };
-    await pushPolicies(call.env, call.db, changed);
+    await pushPending(call.env, call.db);
     return DONE;
   }),
 ];

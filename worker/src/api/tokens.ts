@@ -7,7 +7,7 @@ import { noSuch, selfOrUser, tunnelFor } from "../auth/access.ts";
 import { isAdmin, usableScopes } from "../auth/caller.ts";
 import { expiryWithin, scopesWithin } from "../auth/minting.ts";
 import { newSecret, newToken } from "../auth/secrets.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending } from "../tunnels/policy-push.ts";
 import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
 
@@ -51,15 +51,16 @@ export const tokenEndpoints = [
     scopesWithin(call.caller, usableScopes(token.scopes, user));
     expiryWithin(call.caller, token.expiresAt);
     const { secret, hash } = await newSecret("token");
-    const changed = await records.replaceSecret(call.db, token.id, hash);
+    await records.replaceSecret(call.db, token.id, hash);
     // The new secret is shown once, and must not be lost to a push that the cron will repeat.
-    await pushPolicies(call.env, call.db, changed).catch(console.error);
+    await pushPending(call.env, call.db).catch(console.error);
     return { ...present({ ...token, lastUsedAt: null }, user), token: secret };
   }),
 
   forUsers(routes.revokeToken, async (call, { params }) => {
     const { token } = await tokenFor(call, params.id);
-    await pushPolicies(call.env, call.db, await records.deleteToken(call.db, token.id));
+    await records.deleteToken(call.db, token.id);
+    await pushPending(call.env, call.db);
     return DONE;
   }),
 ];

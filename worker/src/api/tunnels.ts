@@ -51,7 +51,7 @@ export const tunnelEndpoints = [
       ...fields,
       rules: rules && Object.keys(rules),
     });
-    await records.updateTunnel(call.db, id, fields, await rulesPatch(id, rules));
+    await records.updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
     return pushed(call, id);
   }),
 

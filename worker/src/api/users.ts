@@ -3,12 +3,10 @@ import { ApiError } from "../../../protocol/api/errors.ts";
 import { DONE, mapPage } from "../../../protocol/api/fields.ts";
 import * as routes from "../../../protocol/api/users.ts";
 import { existingUser } from "../auth/access.ts";
-import { newAccount, presentUser, refuseTakenName } from "../auth/accounts.ts";
+import { newAccount, presentUser, refuseTakenName, roleFor } from "../auth/accounts.ts";
 import { checkPlanExists } from "../plans.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending } from "../tunnels/policy-push.ts";
 import { forUsers } from "./endpoint.ts";
-
-const roleFor = (admin: boolean): records.UserRecord["role"] => (admin ? "admin" : "member");
 
 /** The admin token's user is permanent, so no sequence of calls, or race, leaves the edge with none. */
 function protectLastAdmin(id: string): void {
@@ -30,40 +28,44 @@ export const userEndpoints = [
     const grant = { scopes: caller.scopes, tokenExpiresAt: caller.expiresAt };
     const { user, token, statements } = await newAccount(
       db,
-      { name, email, plan, role: roleFor(admin) },
+      { name, email, isEmailVerified: true, plan, role: roleFor(body) },
       grant,
     );
     await db.batch(statements).catch(refuseTakenName);
-    Object.assign(audit, { ownerId: user.id, detail: { user: name, admin, plan } });
+    Object.assign(audit, {
+      ownerId: user.id,
+      detail: { user: name, admin, visitor: body.visitor, plan },
+    });
     return { ...presentUser(user), token };
   }),
 
   forUsers(routes.updateUser, async (call, { params, body }) => {
     const user = await existingUser(call, params.id);
-    const { admin, disabled, ...fields } = body;
-    if (admin === false || disabled) protectLastAdmin(user.id);
+    const { admin, visitor, disabled, ...fields } = body;
+    if (admin === false || visitor || disabled) protectLastAdmin(user.id);
     await checkPlanExists(call.db, fields.plan);
     const changes = {
       ...fields,
-      ...(admin !== undefined && { role: roleFor(admin) }),
+      role: (admin ?? visitor) === undefined ? undefined : roleFor(body, user.role),
+      ...(fields.email !== undefined && { isEmailVerified: true }),
       ...(disabled !== undefined && { disabledAt: disabled ? Date.now() : null }),
     };
     Object.assign(call.audit, { ownerId: user.id, detail: { user: user.name, ...body } });
-    await pushPolicies(call.env, call.db, await records.updateUser(call.db, user.id, changes));
-    return presentUser({ ...user, ...changes });
+    await records.updateUser(call.db, user.id, changes);
+    await pushPending(call.env, call.db);
+    return presentUser({ ...user, ...changes, role: changes.role ?? user.role });
   }),
 
   forUsers(routes.deleteUser, async (call, { params }) => {
     const { id, name } = await existingUser(call, params.id);
     protectLastAdmin(id);
-    const changed = await records.deleteUser(call.db, id);
-    if (!changed)
+    if (!(await records.deleteUser(call.db, id)))
       throw new ApiError(
         "conflict",
         `"${name}" is the only owner of a team. Give it another, or delete it.`,
       );
     call.audit.detail = { user: name };
-    await pushPolicies(call.env, call.db, changed);
+    await pushPending(call.env, call.db);
     return DONE;
   }),
 ];

@@ -65,7 +65,7 @@ export const workerEndpoints = [
       name: subdomain,
       ownerId: team.id,
       createdBy: caller.user.id,
-      rules: await firstRules(id, rules),
+      rules: await firstRules(call.env, id, rules),
     };
     const before = [
       ...insistOnRoom(db, quotaOf(account)),
@@ -115,7 +115,7 @@ export const workerEndpoints = [
   forUsers(routes.updateWorker, async (call, { params, body: { aliases, rules, ...fields } }) => {
     const { id, name } = await workerFor(call, params.id, "manage");
     await addAliases(call, name, aliases);
-    await updateTunnel(call.db, id, fields, await rulesPatch(id, rules));
+    await updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
     return pushed(call, id);
   }),
 

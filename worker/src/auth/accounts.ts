@@ -1,8 +1,9 @@
-import { findUsableCode, spendCode } from "../../../database/codes.ts";
+import { type CodeRecord, findUsableCode, spendCode } from "../../../database/codes.ts";
 import {
   type Database,
   insist,
   isUniqueViolation,
+  newId,
   type Statement,
   unlessRefused,
 } from "../../../database/database.ts";
@@ -20,7 +21,8 @@ import {
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { toTime } from "../../../protocol/api/fields.ts";
 import { ALL_SCOPES } from "../../../protocol/api/scopes.ts";
-import type { User } from "../../../protocol/api/users.ts";
+import type { Settings } from "../../../protocol/api/settings.ts";
+import type { Role, User } from "../../../protocol/api/users.ts";
 import { hashOf, newToken } from "./secrets.ts";
 
 /** With sign-up open, this is all that stands between a script and the day's writes. */
@@ -50,6 +52,7 @@ export function presentUser({
     name,
     email,
     admin: role === "admin",
+    visitor: role === "visitor",
     disabled: disabledAt !== null,
     plan,
     createdAt: toTime(createdAt),
@@ -62,7 +65,7 @@ export function refuseTakenName(error: unknown): never {
     : error;
 }
 
-async function grantToken(
+export async function grantToken(
   db: Database,
   userId: string,
   label: string,
@@ -96,7 +99,9 @@ export async function signUp(db: Database, { name, email }: Applicant): Promise<
       "invalid_request",
       "secret: give a token or a code, or a name to sign up with",
     );
-  if ((await readSettings(db)).signUp !== "open") {
+  const settings = await readSettings(db);
+  insistOnOwnMethods(settings);
+  if (settings.signUp !== "open") {
     throw new ApiError(
       "forbidden",
       "Sign-up is closed on this edge. Ask its operator for an invitation.",
@@ -113,31 +118,77 @@ export async function signUp(db: Database, { name, email }: Applicant): Promise<
   throw new ApiError("rate_limited", "Too many people have signed up in the last hour.");
 }
 
-/** Bad input, such as a name that is taken, leaves the code unused. */
+export const invalidCode = (): ApiError =>
+  new ApiError("unauthorized", "This code is unknown, used or expired.");
+
+export function insistOnOwnMethods({ signIn }: Settings): void {
+  if (signIn.oidcOnly)
+    throw new ApiError("forbidden", "On this edge, people sign in through its OIDC provider only.");
+}
+
 export async function redeemCode(
   db: Database,
   secret: string,
-  { name, email }: Applicant,
+  applicant: Applicant,
 ): Promise<SignedIn> {
-  const invalid = new ApiError("unauthorized", "This code is unknown, used or expired.");
   const code = await findUsableCode(db, await hashOf(secret));
-  if (!code) throw invalid;
+  if (!code) throw invalidCode();
   const { account } = code.grant;
+  if (account) insistOnOwnMethods(await readSettings(db));
 
-  if (!account) {
-    const user = await findUser(db, code.userId ?? "");
-    if (!user || user.disabledAt) throw invalid;
-    const { token, statement } = await grantToken(db, user.id, code.label, code.grant);
-    if (!(await spendCode(db, code.id, [statement]))) throw invalid;
-    return { user, token };
-  }
+  const userId = code.userId ?? newId("usr");
+  const { token, statement } = await grantToken(
+    db,
+    userId,
+    account ? "first token" : code.label,
+    code.grant,
+  );
+  if (account)
+    return {
+      token,
+      user: await acceptInvitation(db, code, { ...applicant, id: userId }, () => [statement]),
+    };
+  const user = await findUser(db, userId);
+  if (!user || user.disabledAt || !(await spendCode(db, code.id, [statement]))) throw invalidCode();
+  return { user, token };
+}
 
+/** Makes the account, with whatever else it starts with. Bad input leaves the code unused. */
+export async function acceptInvitation(
+  db: Database,
+  { id: codeId, teamId, grant: { account } }: CodeRecord,
+  {
+    id = newId("usr"),
+    name,
+    email,
+    isEmailVerified = false,
+  }: Applicant & { id?: string; isEmailVerified?: boolean },
+  extras: (user: UserRecord) => Statement[] = () => [],
+): Promise<UserRecord> {
+  if (!account) throw invalidCode();
   if (!name)
     throw new ApiError("invalid_request", "name: an invitation needs a name for the new account");
-  const fields = { name, email: account.email ?? email ?? null, role: account.role, plan: null };
-  const { user, token, statements } = await newAccount(db, fields, code.grant);
-  const joining = code.teamId ? [insertMember(db, code.teamId, user.id, account.teamRole)] : [];
-  if (!(await spendCode(db, code.id, [...statements, ...joining]).catch(refuseTakenName)))
-    throw invalid;
-  return { user, token };
+  const address = {
+    email: account.email ?? email ?? null,
+    isEmailVerified: account.email !== null || isEmailVerified,
+  };
+  const user = { ...newUser({ name, ...address, role: account.role, plan: null }), id };
+  const joining = teamId ? [insertMember(db, teamId, id, account.teamRole)] : [];
+  if (
+    !(await spendCode(db, codeId, [insertUser(db, user), ...joining, ...extras(user)]).catch(
+      refuseTakenName,
+    ))
+  )
+    throw invalidCode();
+  return user;
+}
+
+/** Of a user who is given `admin` or `visitor`; each that is left out stays as it is in `role`. */
+export function roleFor(
+  { admin, visitor }: { admin?: boolean; visitor?: boolean },
+  role: Role = "member",
+): Role {
+  if (admin && visitor) throw new ApiError("invalid_request", "visitor: cannot go with admin");
+  if (admin || visitor) return admin ? "admin" : "visitor";
+  return (role === "admin" ? admin : visitor) === false ? "member" : role;
 }

@@ -1,4 +1,5 @@
 import type { Database } from "../../../database/database.ts";
+import type { SessionRecord } from "../../../database/sessions.ts";
 import { findTokenByHash, recordTokenUse } from "../../../database/tokens.ts";
 import { ADMIN_USER_ID, findUser, type UserRecord } from "../../../database/users.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
@@ -14,18 +15,20 @@ export const NO_ADMIN_TOKEN =
   "This edge has no ADMIN_TOKEN secret, so it lets nobody in. " +
   "Its operator sets one with: npx wrangler secret put ADMIN_TOKEN";
 
-/** Whoever presented a valid token. */
+/** Whoever presented a valid token, or a session's cookie. */
 export interface Bearer {
   /** Null for a token that belongs to its tunnel alone. */
   user: UserRecord | null;
-  /** Null for the admin token. */
+  /** Null for the admin token, and for a session that no other token made. */
   tokenId: string | null;
   hash: string;
   /** What the token holds and its user may use. */
   scopes: Scope[];
   /** Set when the token can do nothing but attach to this tunnel. */
   tunnelId: string | null;
+  /** Of a session: that of the token it was made with. Nothing it makes may last longer. */
   expiresAt: number | null;
+  session?: SessionRecord;
 }
 
 /** A bearer who may act as a user. */
@@ -34,6 +37,7 @@ export type Caller = Bearer & { user: UserRecord };
 export const isAdmin = ({ scopes }: Bearer): boolean => scopes.includes("admin");
 
 export function usableScopes(scopes: Scope[], user: UserRecord | null): Scope[] {
+  if (user?.role === "visitor") return [];
   return scopes.filter((scope) => scope !== "admin" || user?.role === "admin");
 }
 

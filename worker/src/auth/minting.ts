@@ -1,6 +1,6 @@
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { ALL_SCOPES, type Scope } from "../../../protocol/api/scopes.ts";
-import type { Caller } from "./caller.ts";
+import { type Caller, usableScopes } from "./caller.ts";
 
 // No token can make one that may do more than itself, or that lives longer.
 
@@ -24,4 +24,14 @@ export function expiryWithin(
     throw new ApiError("forbidden", "expiresIn: this token cannot make one that outlives it");
   }
   return requested;
+}
+
+/** A way to sign in gives all of a user's access, for good. */
+export function insistOnFullAccess({ user, scopes, expiresAt }: Caller): void {
+  if (expiresAt === null && usableScopes(ALL_SCOPES, user).every((scope) => scopes.includes(scope)))
+    return;
+  throw new ApiError(
+    "forbidden",
+    "This needs a session or token that has all of your scopes and no expiry.",
+  );
 }

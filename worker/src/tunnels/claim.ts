@@ -105,7 +105,7 @@ async function claimNames(
         ...wanted.fields,
         id,
         name: wanted.name,
-        rules: await firstRules(id, wanted.rules),
+        rules: await firstRules(call.env, id, wanted.rules),
       });
   const changed = await unlessRefused(
     assignHostnames(db, { tunnelId: id, before, names: missing, moved }),

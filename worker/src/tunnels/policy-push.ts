@@ -1,5 +1,10 @@
 import type { Database } from "../../../database/database.ts";
-import { type PolicySource, readPolicies, recordPushes } from "../../../database/policies.ts";
+import {
+  findPendingPushes,
+  type PolicySource,
+  readPolicies,
+  recordPushes,
+} from "../../../database/policies.ts";
 import { readSettings } from "../../../database/settings.ts";
 import { isAnonymous, isWorker, statusOf } from "../../../database/tunnel-kinds.ts";
 import { within } from "../../../durable-objects/deadline.ts";
@@ -15,7 +20,7 @@ export const MAX_PUSHES = 400;
 const PUSH_TIMEOUT_MS = 20_000;
 
 /**
- * Brings tunnels' objects up to date with D1, in six queries however many there are. Throws if one
+ * Brings tunnels' objects up to date with D1, in eight queries however many there are. Throws if one
  * did not acknowledge; that push stays pending in its record, and the cron tries it again.
  */
 export async function pushPolicies(env: Env, db: Database, ids: string[]): Promise<void> {
@@ -50,6 +55,11 @@ export async function pushPolicies(env: Env, db: Database, ids: string[]): Promi
   }
 }
 
+/** For a change whose triggers may have touched any tunnel. */
+export async function pushPending(env: Env, db: Database): Promise<void> {
+  await pushPolicies(env, db, await findPendingPushes(db, MAX_PUSHES + 1));
+}
+
 function policyOf(source: PolicySource, settings: Settings): Policy {
   const { tunnel, teamPlan, names, credentials } = source;
   const { id, name, ownerId, protocol, enabled, generation } = tunnel;
@@ -73,6 +83,14 @@ function policyOf(source: PolicySource, settings: Settings): Policy {
       { history: !isAnonymous(tunnel) },
       { requestsPerMinute: imposedRate(source, settings) },
     ],
+    loginByDefault: settings.requireLogin || source.teamRequiresLogin,
+    visits: source.visits,
+    shares: source.shares.map((share) => ({
+      id: share.id,
+      hash: share.hash,
+      expiresAt: share.expiresAt,
+    })),
+    agentCerts: settings.clientCerts.agents,
     storage: { history: settings.history, inbox: settings.inbox },
     credentials: credentials.map(({ hash, userId, user, expiresAt }) => ({
       hash,

@@ -11,7 +11,7 @@ import { PRESENCE_TIMEOUT_MS } from "../plans.ts";
 export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel {
   const { id, name, owner, protocol, description, port, enabled, region, rules, generation } =
     record;
-  const { passwordHash, verify, ...open } = rules;
+  const { passwordHash, authHash, verify, ...open } = rules;
   return {
     id,
     name,
@@ -30,6 +30,7 @@ export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel 
       ...open,
       verify: verify?.map(({ provider, path }) => ({ provider, path })),
       hasPassword: passwordHash !== undefined,
+      hasAuth: authHash ? true : undefined,
     },
     generation,
     createdAt: toTime(record.createdAt),

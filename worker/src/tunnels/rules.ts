@@ -1,19 +1,39 @@
-import { hashPassword } from "../../../durable-objects/gate/password.ts";
+import { hashAuth, hashPassword } from "../../../durable-objects/gate/password.ts";
+import { domainOf } from "../../../durable-objects/hosts.ts";
+import { audienceOf } from "../../../protocol/access-rules.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
 import type { HeldRules, RuleChanges } from "../../../protocol/rules.ts";
+import type { Env } from "../env.ts";
 
-/** A change of rules as D1 takes it: a JSON merge patch, with a hash in place of the password. */
+/** Whatever needs a cookie needs a host of its own to keep it on. */
+export function insistOnDomain(env: Env, feature: string): void {
+  if (domainOf(env)) return;
+  throw new ApiError(
+    "conflict",
+    `${feature} needs a domain, and this edge has none. Add one with: tunnel deploy --domain`,
+  );
+}
+
+/** A change of rules as D1 takes it: a JSON merge patch, with hashes in place of passwords. */
 export async function rulesPatch(
+  env: Env,
   tunnelId: string,
-  { password, ...limits }: RuleChanges = {},
+  { password, auth, ...open }: RuleChanges = {},
 ): Promise<Record<string, unknown>> {
-  return { ...limits, passwordHash: password && (await hashPassword(tunnelId, password)) };
+  if (audienceOf(open)) insistOnDomain(env, "Requiring a login");
+  return {
+    ...open,
+    passwordHash: password && (await hashPassword(tunnelId, password)),
+    authHash: auth && (await hashAuth(tunnelId, auth)),
+  };
 }
 
 /** For a tunnel that has none yet. */
 export async function firstRules(
+  env: Env,
   tunnelId: string,
   changes: RuleChanges | undefined,
 ): Promise<HeldRules> {
-  const entries = Object.entries(await rulesPatch(tunnelId, changes));
+  const entries = Object.entries(await rulesPatch(env, tunnelId, changes));
   return Object.fromEntries(entries.filter(([, value]) => value !== null && value !== undefined));
 }

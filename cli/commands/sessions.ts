@@ -1,0 +1,59 @@
+import type { Command } from "commander";
+import { listSessions, revokeSession } from "../../protocol/api/sign-in-methods.ts";
+import { createSignInLink } from "../../protocol/api/sign-in.ts";
+import { openInBrowser } from "../ui/browser.ts";
+import { printDone, printList, printSecret, shortTime } from "../ui/table.ts";
+import { apiCommand, commandGroup } from "./api-command.ts";
+
+export function openCommand(): Command {
+  return apiCommand<{ browser: boolean }>(
+    {
+      usage: "open",
+      summary: "open the edge in a browser, signed in as you",
+      example: "open",
+      options: (command) => command.option("--no-browser", "only print the link"),
+    },
+    async ({ api, edge, output, flags }) => {
+      const link = await api.call(createSignInLink);
+      printSecret(output, link, link.url, ["This link works once, for two minutes."]);
+      if (flags.browser && !output.isJson) openInBrowser(link.url, edge.server);
+    },
+  );
+}
+
+export function sessionCommands(): Command {
+  return commandGroup("session", "list and revoke browser sessions", [
+    apiCommand<{ user?: string }>(
+      {
+        usage: "list",
+        summary: "list your browser sessions",
+        example: "session list",
+        options: (command) => command.option("--user <name>", "someone else's (admins)"),
+      },
+      async ({ api, output, flags: { user } }) => {
+        printList(
+          output,
+          (await api.call(listSessions, { query: { user } })).items,
+          {
+            ID: (session) => session.id,
+            BY: (session) => session.method,
+            ADDRESS: (session) => session.address,
+            "LAST USED": (session) => shortTime(session.lastUsedAt),
+            BROWSER: (session) => session.userAgent.slice(0, 60),
+          },
+          "There are no sessions. Start one with: tunnel open",
+        );
+      },
+    ),
+
+    apiCommand(
+      {
+        usage: "revoke <id>",
+        summary: "end a session, and its access to tunnels",
+        example: "session revoke ses_…",
+      },
+      async ({ api, output, args: [id] }) =>
+        printDone(output, await api.call(revokeSession, { params: { id } }), `Revoked ${id}.`),
+    ),
+  ]);
+}

@@ -1,0 +1,32 @@
+import { and, eq, gt, lte, sql } from "drizzle-orm";
+import { MAX_SHARES } from "../protocol/api/shares.ts";
+import { type Database, insist, unlessRefused } from "./database.ts";
+import { changePolicies } from "./policies.ts";
+import { tunnels } from "./schema.ts";
+import { shares } from "./sign-in-schema.ts";
+
+export type ShareRecord = typeof shares.$inferSelect;
+
+export function listShares(db: Database, tunnelId: string): Promise<ShareRecord[]> {
+  return db
+    .select()
+    .from(shares)
+    .where(and(eq(shares.tunnelId, tunnelId), gt(shares.expiresAt, Date.now())))
+    .orderBy(shares.createdAt);
+}
+
+/** Gives false if the tunnel has too many. */
+export function insertShare(db: Database, share: ShareRecord): Promise<string[] | false> {
+  const its = eq(shares.tunnelId, share.tunnelId);
+  return unlessRefused(
+    changePolicies(db, eq(tunnels.id, share.tunnelId), [
+      db.delete(shares).where(and(its, lte(shares.expiresAt, Date.now()))),
+      insist(db, sql`(SELECT count(*) FROM ${shares} WHERE ${its}) < ${MAX_SHARES}`),
+      db.insert(shares).values(share),
+    ]),
+  );
+}
+
+export function deleteShare(db: Database, { id, tunnelId }: ShareRecord): Promise<string[]> {
+  return changePolicies(db, eq(tunnels.id, tunnelId), [db.delete(shares).where(eq(shares.id, id))]);
+}

@@ -1,0 +1,104 @@
+import { DurableObject } from "cloudflare:workers";
+import { migrate } from "../../database/migrate.ts";
+import { MIGRATIONS } from "../../database/migrations.ts";
+import { applySchema } from "../schema-steps.ts";
+import { hashSlowly, verifySlowly } from "./scrypt.ts";
+
+const SCHEMA = [
+  `CREATE TABLE tickets (key TEXT PRIMARY KEY, json TEXT NOT NULL, expiresAt INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE throttles (key TEXT PRIMARY KEY, refilledAt INTEGER NOT NULL) WITHOUT ROWID;`,
+];
+
+/** A burst of `perHour` tries, which come back evenly over an hour. */
+export interface Throttle {
+  key: string;
+  perHour: number;
+}
+
+const HOUR_MS = 3_600_000;
+
+/**
+ * What signing in needs and a Worker lacks: the CPU time for a slow hash, and one place to count
+ * guesses and to use a secret up.
+ */
+export class Keeper extends DurableObject<{ DB: D1Database }> {
+  readonly #sql: SqlStorage;
+
+  constructor(state: DurableObjectState, env: { DB: D1Database }) {
+    super(state, env);
+    applySchema(state.storage, SCHEMA);
+    this.#sql = state.storage.sql;
+  }
+
+  /** For a Worker that has more migrations before it than it has queries. */
+  migrate(): Promise<boolean> {
+    return migrate(this.env.DB, MIGRATIONS);
+  }
+
+  hash(password: string): string {
+    return hashSlowly(password);
+  }
+
+  verify(password: string, stored: string | undefined): string | undefined {
+    return verifySlowly(password, stored);
+  }
+
+  /** Takes a try from each, or from none if one is empty. */
+  spend(throttles: Throttle[]): boolean {
+    const now = Date.now();
+    const after = throttles.map(({ key, perHour }) => {
+      const [row] = this.#sql.exec<{ refilledAt: number }>(
+        "SELECT refilledAt FROM throttles WHERE key = ?",
+        key,
+      );
+      return {
+        key,
+        refilledAt: Math.max(now, row?.refilledAt ?? now) + Math.floor(HOUR_MS / perHour),
+      };
+    });
+    if (after.some(({ refilledAt }) => refilledAt > now + HOUR_MS)) return false;
+    for (const { key, refilledAt } of after)
+      this.#sql.exec("INSERT OR REPLACE INTO throttles VALUES (?, ?)", key, refilledAt);
+    return true;
+  }
+
+  /** For a try that was right. */
+  refund(throttles: Throttle[]): void {
+    for (const { key, perHour } of throttles) {
+      this.#sql.exec(
+        "UPDATE throttles SET refilledAt = refilledAt - ? WHERE key = ?",
+        Math.floor(HOUR_MS / perHour),
+        key,
+      );
+    }
+  }
+
+  put(key: string, json: string, lifetimeMs: number): void {
+    this.#sql.exec(
+      "INSERT OR REPLACE INTO tickets VALUES (?, ?, ?)",
+      key,
+      json,
+      Date.now() + lifetimeMs,
+    );
+  }
+
+  peek(key: string): string | undefined {
+    const [row] = this.#sql.exec<{ json: string }>(
+      "SELECT json FROM tickets WHERE key = ? AND expiresAt > ?",
+      key,
+      Date.now(),
+    );
+    return row?.json;
+  }
+
+  take(key: string): string | undefined {
+    const json = this.peek(key);
+    this.#sql.exec("DELETE FROM tickets WHERE key = ?", key);
+    return json;
+  }
+
+  prune(now: number): void {
+    this.#sql.exec("DELETE FROM tickets WHERE expiresAt <= ?", now);
+    this.#sql.exec("DELETE FROM throttles WHERE refilledAt <= ?", now);
+  }
+}

@@ -1,0 +1,98 @@
+import { html } from "hono/html";
+import { readSettings } from "../../../database/settings.ts";
+import { isClaimed } from "../../../database/users.ts";
+import { redirect, VISIT_PATH } from "../../../durable-objects/gate/challenges.ts";
+import { type Html, type Page, pageResponse } from "../../../durable-objects/page.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import type { Call } from "../api/call.ts";
+import { methodsOf, sessionsOf } from "../api/sign-in-methods.ts";
+import { DEVICE_PATH, findDevice } from "../sign-in/devices.ts";
+import { ACCOUNT_PATH, CALLBACK_PATH, returnFromProvider } from "../sign-in/providers.ts";
+import { LINK_PATH } from "../sign-in/secrets.ts";
+import { chainOf, sessionCaller } from "../sign-in/sessions.ts";
+import { enter, goalOf } from "../sign-in/visits.ts";
+import { accountPage, deviceApprovalPage, deviceCodePage, unwelcomePage } from "./account.ts";
+import { SCRIPT } from "./script.ts";
+import {
+  CLAIM_PATH,
+  claimPage,
+  INVITATION_PATH,
+  invitationPage,
+  linkPage,
+  signInPage,
+} from "./sign-in.ts";
+
+const respond = (page: Page, status?: number): Response =>
+  pageResponse({ ...page, script: SCRIPT }, { status });
+
+/** Shown in the wanted page's place, so that reloading is all it takes to go on. */
+async function askToSignIn(call: Call, reason?: Html): Promise<Response> {
+  const [{ signIn: settings }, chain] = await Promise.all([readSettings(call.db), chainOf(call)]);
+  return respond(
+    signInPage({
+      settings,
+      reason,
+      returnTo: call.url.pathname + call.url.search,
+      mayResume: chain !== undefined,
+    }),
+  );
+}
+
+/** The control host's pages, by path. */
+export const PAGES: Record<string, (call: Call) => Promise<Response>> = {
+  [CLAIM_PATH]: async () => respond(claimPage()),
+  [LINK_PATH]: async () => respond(linkPage()),
+  [INVITATION_PATH]: async ({ db }) => respond(invitationPage((await readSettings(db)).signIn)),
+
+  async [CALLBACK_PATH](call) {
+    const returnTo = await returnFromProvider(call);
+    call.audit.action = "session.start";
+    return redirect(returnTo);
+  },
+
+  async [ACCOUNT_PATH](call) {
+    const { db } = call;
+    const [caller, { signIn: settings }] = await Promise.all([
+      sessionCaller(call),
+      readSettings(db),
+    ]);
+    if (!caller) {
+      const isNew = Object.keys(settings.providers).length === 0 && !(await isClaimed(db));
+      return isNew ? respond(claimPage()) : askToSignIn(call);
+    }
+    const { user, session } = caller;
+    const [methods, sessions] = await Promise.all([
+      methodsOf(db, user.id),
+      sessionsOf(db, user.id, session.id),
+    ]);
+    return respond(accountPage({ user, settings, methods, sessions }));
+  },
+
+  async [DEVICE_PATH](call) {
+    const [caller, code] = [await sessionCaller(call), call.url.searchParams.get("code")];
+    if (!caller) return askToSignIn(call, html`Then you can approve the machine that is waiting.`);
+    if (!code) return respond(deviceCodePage());
+    try {
+      return respond(
+        deviceApprovalPage(caller.user, code, await findDevice(call, caller.user.id, code, "peek")),
+      );
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      return respond(deviceCodePage(error.message), error.status);
+    }
+  },
+
+  async [VISIT_PATH](call) {
+    const [goal, caller] = await Promise.all([goalOf(call), sessionCaller(call)]);
+    if (!caller) return askToSignIn(call, html`To visit <strong>${goal.url.host}</strong>.`);
+    const next = await enter(call, goal, caller.session);
+    return next ? redirect(next) : respond(unwelcomePage(caller.user, goal.url.host), 403);
+  },
+};
+
+export function errorPage({ message, status }: ApiError): Response {
+  const body = html`<h1>That did not work</h1>
+    <p>${message}</p>
+    <a href="${ACCOUNT_PATH}">Start again</a>`;
+  return pageResponse({ title: "That did not work", body }, { status });
+}

@@ -1,0 +1,64 @@
+import { html } from "hono/html";
+import type { Html } from "../../../durable-objects/page.ts";
+import type { Route } from "../../../protocol/api/route.ts";
+import type { SignInSettings } from "../../../protocol/api/sign-in-settings.ts";
+import { signInWithProvider, signOut } from "../../../protocol/api/sign-in.ts";
+import { usableProviders } from "../sign-in/providers.ts";
+
+const KIND_LABELS = { github: "GitHub", gitlab: "GitLab", oidc: undefined };
+
+export interface FormOptions {
+  /** For the route's `:id`. */
+  id?: string;
+  passkey?: "create" | "get";
+}
+
+/** The method is for a browser with no script, which would otherwise put a password in the URL. */
+export function apiForm(
+  { method, path }: Route,
+  content: Html,
+  { id = "", passkey }: FormOptions = {},
+): Html {
+  return html`<form
+    method="post"
+    data-api="${method} ${path.replace(":id", id)}"
+    data-passkey="${passkey}"
+  >
+    ${content}
+    <p role="alert"></p>
+  </form>`;
+}
+
+export const hidden = (name: string, value: string): Html =>
+  html`<input type="hidden" name="${name}" value="${value}" />`;
+
+/** Filled from what follows the URL's `#`. */
+export const fromLink = (name: string): Html =>
+  html`<input type="hidden" name="${name}" data-secret />`;
+
+export const nameField = (label: string): Html =>
+  html`<label
+    >${label}
+    <input name="name" autocomplete="username" autocapitalize="none" spellcheck="false" required
+  /></label>`;
+
+export function providerForms(settings: SignInSettings, verb: string, fields: Html): Html[] {
+  return Array.from(usableProviders(settings), ([name, { kind, label }]) =>
+    apiForm(
+      signInWithProvider,
+      html`${hidden("provider", name)}${fields}<button>
+          ${verb} ${label ?? KIND_LABELS[kind] ?? name}
+        </button>`,
+    ),
+  );
+}
+
+export const signOutForm = (): Html => apiForm(signOut, html`<button>Sign out</button>`);
+
+export const recoverySection = (): Html =>
+  html`<section id="recovery" hidden>
+    <h1>Save your recovery codes</h1>
+    <p>Each stands in for your authenticator once. They are not shown again.</p>
+    <pre data-show="recoveryCodes"></pre>
+    <button class="main" data-go-on>I have saved them</button>
+  </section>`;

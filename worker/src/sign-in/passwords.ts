@@ -1,0 +1,143 @@
+import { Secret, TOTP } from "otpauth";
+import { renderSVG } from "uqr";
+import * as records from "../../../database/sign-in-methods.ts";
+import { findUser, type UserRecord } from "../../../database/users.ts";
+import { cookie, readCookie } from "../../../durable-objects/cookies.ts";
+import { keeperObject } from "../../../durable-objects/env.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import type { Step } from "../../../protocol/api/sign-in.ts";
+import { toHex } from "../../../protocol/bytes.ts";
+import { DAY_MS } from "../../../protocol/limits.ts";
+import type { Call } from "../api/call.ts";
+import { hashOf } from "../auth/secrets.ts";
+import { startSession } from "./sessions.ts";
+import { MINUTE_MS, perAddress, spendTries, startAgain, Tickets } from "./tickets.ts";
+
+/** Wrong guesses an hour. */
+const GUESSES = { address: 30, accountFromAddress: 8, account: 24, knownBrowser: 8, code: 10 };
+const RECOVERY_CODES = 10;
+
+/** The password was right. `hash` ties it to that password, and `totpSecret` is one to enrol. */
+const halfSignedIn = new Tickets<{ userId: string; hash: string; totpSecret?: string }>(
+  "second step",
+  10 * MINUTE_MS,
+);
+/** Browsers in which a user has signed in, by that user's name. */
+const knownBrowsers = new Tickets<string>("browser", 180 * DAY_MS);
+
+export async function checkPassword(call: Call, name: string, password: string): Promise<Step> {
+  const { env, db, request } = call;
+  const browser = readCookie(request, "browser") ?? "";
+  // A known browser has an allowance of its own, which no stranger can use up.
+  const throttles =
+    (await knownBrowsers.peek(call, browser)) === name
+      ? [{ key: `browser ${await hashOf(browser)}`, perHour: GUESSES.knownBrowser }]
+      : [
+          perAddress("password", call, GUESSES.address),
+          perAddress(`password ${name}`, call, GUESSES.accountFromAddress),
+          { key: `account ${name}`, perHour: GUESSES.account },
+        ];
+  // Spent first, so that guesses sent at once are all counted.
+  await spendTries(call, throttles);
+
+  const user = await findUser(db, name);
+  const stored = await records.findPassword(db, user?.id ?? "");
+  const hash = await keeperObject(env).verify(password, stored?.hash);
+  if (!user || !stored || !hash || user.disabledAt)
+    throw new ApiError("unauthorized", "The name or the password is wrong.");
+  await keeperObject(env).refund(throttles);
+  if (hash !== stored.hash) await records.upgradeHash(db, stored, hash);
+
+  const totpSecret = stored.totpSecret ? undefined : new Secret({ size: 20 }).base32;
+  const ticket = await halfSignedIn.issueFreely(call, { userId: user.id, hash, totpSecret });
+  call.cookies.push(cookie("flow", ticket, halfSignedIn.lifetimeMs));
+  if (!totpSecret) return { step: "code" };
+  const uri = new TOTP({ issuer: call.url.hostname, label: name, secret: totpSecret }).toString();
+  return {
+    step: "enrol",
+    secret: totpSecret,
+    qr: `data:image/svg+xml;base64,${btoa(renderSVG(uri, { border: 3 }))}`,
+  };
+}
+
+export async function checkCode(call: Call, typed: string): Promise<Step> {
+  const { env, db, request } = call;
+  const ticket = readCookie(request, "flow");
+  const half = await halfSignedIn.peek(call, ticket);
+  const [user, stored] = half
+    ? await Promise.all([findUser(db, half.userId), records.findPassword(db, half.userId)])
+    : [];
+  if (!half || !user || stored?.hash !== half.hash) throw startAgain();
+
+  // Only someone who has the password can use this up.
+  const throttles = [{ key: `code ${user.id}`, perHour: GUESSES.code }];
+  await spendTries(call, throttles);
+  const code = typed.toLowerCase().replaceAll(/[\s-]/g, "");
+  const step = half.totpSecret
+    ? await enrol(call, user, half.totpSecret, code)
+    : await spendCode(call, stored, code);
+  if (!step)
+    throw new ApiError(
+      "unauthorized",
+      "That code is wrong, or has been used. Wait for the next one.",
+    );
+
+  await Promise.all([keeperObject(env).refund(throttles), halfSignedIn.take(call, ticket)]);
+  await startSession(call, user, "password");
+  await rememberBrowser(call, user);
+  return step;
+}
+
+export async function rememberBrowser(call: Call, { name }: UserRecord): Promise<void> {
+  await knownBrowsers.take(call, readCookie(call.request, "browser"));
+  call.cookies.push(
+    cookie("browser", await knownBrowsers.issueFreely(call, name), knownBrowsers.lifetimeMs),
+  );
+}
+
+/** The time step that the code is of, allowing one either way for a clock that is off. */
+function stepOf(secret: string, token: string): number | undefined {
+  const [totp, timestamp] = [new TOTP({ secret }), Date.now()];
+  const delta = /^\d{6}$/.test(token) ? totp.validate({ token, timestamp, window: 1 }) : null;
+  return delta === null ? undefined : totp.counter({ timestamp }) + delta;
+}
+
+async function enrol(
+  { db }: Call,
+  user: UserRecord,
+  totpSecret: string,
+  code: string,
+): Promise<Step | undefined> {
+  const totpStep = stepOf(totpSecret, code);
+  if (totpStep === undefined) return undefined;
+  const { recoveryCodes, recoveryHashes } = await newRecoveryCodes();
+  if (!(await records.enrolAuthenticator(db, user.id, { totpSecret, totpStep, recoveryHashes })))
+    throw startAgain();
+  return { step: "recovery", recoveryCodes };
+}
+
+async function spendCode(
+  { db }: Call,
+  stored: records.PasswordRecord,
+  code: string,
+): Promise<Step | undefined> {
+  const totpStep = stored.totpSecret ? stepOf(stored.totpSecret, code) : undefined;
+  const isSpent =
+    totpStep === undefined
+      ? await records.spendRecoveryCode(db, stored, await hashOf(code))
+      : await records.spendTotpStep(db, stored.userId, totpStep);
+  return isSpent ? { step: "done" } : undefined;
+}
+
+export async function newRecoveryCodes(): Promise<{
+  recoveryCodes: string[];
+  recoveryHashes: string[];
+}> {
+  const codes = Array.from({ length: RECOVERY_CODES }, () =>
+    toHex(crypto.getRandomValues(new Uint8Array(10))),
+  );
+  return {
+    recoveryCodes: codes.map((code) => code.replaceAll(/.{5}(?=.)/g, "$&-")),
+    recoveryHashes: await Promise.all(codes.map(hashOf)),
+  };
+}

@@ -1,0 +1,92 @@
+import { readSettings } from "../../../database/settings.ts";
+import { cookie, readCookie } from "../../../durable-objects/cookies.ts";
+import { VISIT_PATH } from "../../../durable-objects/gate/challenges.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import type { LoginProvider, SignInSettings } from "../../../protocol/api/sign-in-settings.ts";
+import type { Call } from "../api/call.ts";
+import { insistOnFullAccess } from "../auth/minting.ts";
+import { hashOf } from "../auth/secrets.ts";
+import { DEVICE_PATH } from "./devices.ts";
+import { authorizationUrl, type Checks, identify, newChecks } from "./oauth.ts";
+import { type Purpose, userFor } from "./outsiders.ts";
+import { chainOf, sessionCaller, startSession } from "./sessions.ts";
+import { MINUTE_MS, startAgain, Tickets } from "./tickets.ts";
+
+export const CALLBACK_PATH = "/auth/callback";
+export const ACCOUNT_PATH = "/account";
+
+const trips = new Tickets<Purpose & { provider: string; checks: Checks; returnTo: string }>(
+  "provider",
+  10 * MINUTE_MS,
+);
+
+export function usableProviders({
+  providers,
+  oidcOnly,
+}: SignInSettings): Map<string, LoginProvider> {
+  return new Map(Object.entries(providers).filter(([, { kind }]) => !oidcOnly || kind === "oidc"));
+}
+
+async function providerNamed({ db }: Call, name: string): Promise<LoginProvider> {
+  const provider = usableProviders((await readSettings(db)).signIn).get(name);
+  if (!provider) throw new ApiError("not_found", "provider: this edge has none of that name");
+  return provider;
+}
+
+/** By a list, since in path mode the edge's own origin holds everyone's tunnels too. */
+function ownPage(address: string): string {
+  const [, path = "", query = ""] = /^([^?]*)(\?[!-~]*)?$/.exec(address) ?? [];
+  return [ACCOUNT_PATH, VISIT_PATH, DEVICE_PATH].includes(path) ? path + query : ACCOUNT_PATH;
+}
+
+function failureOf(name: string, error: unknown): never {
+  const reason =
+    error instanceof Error
+      ? "error" in error
+        ? String(error.error)
+        : error.message
+      : "no reason given";
+  throw new ApiError("unauthorized", `Signing in with ${name} failed: ${reason.slice(0, 200)}.`);
+}
+
+export async function leaveForProvider(
+  call: Call,
+  wish: { provider: string; returnTo: string; invitation?: string; connect: boolean },
+): Promise<string> {
+  const provider = await providerNamed(call, wish.provider);
+  const caller = wish.connect ? await sessionCaller(call) : undefined;
+  if (wish.connect && !caller) throw new ApiError("unauthorized", "Sign in first.");
+  if (caller) insistOnFullAccess(caller);
+
+  const checks = newChecks();
+  const purpose = {
+    connectTo: caller?.user.id,
+    invitationHash: wish.invitation && (await hashOf(wish.invitation)),
+  };
+  const ticket = await trips.issue(call, {
+    ...purpose,
+    provider: wish.provider,
+    checks,
+    returnTo: ownPage(wish.returnTo),
+  });
+  call.cookies.push(cookie("flow", ticket, trips.lifetimeMs));
+  return authorizationUrl(provider, call.url.origin + CALLBACK_PATH, checks).catch(
+    (error: unknown) => failureOf(wish.provider, error),
+  );
+}
+
+/** Gives the page to go on to. */
+export async function returnFromProvider(call: Call): Promise<string> {
+  const trip = await trips.take(call, readCookie(call.request, "flow"));
+  if (!trip || (trip.connectTo && trip.connectTo !== (await chainOf(call))?.user.id))
+    throw startAgain();
+  const provider = await providerNamed(call, trip.provider);
+  const outsider = await identify(provider, call.url, trip.checks).catch((error: unknown) =>
+    failureOf(trip.provider, error),
+  );
+  const user = await userFor(call, provider, outsider, trip);
+  await startSession(call, user, provider.kind, {
+    claims: { ...outsider.claims, provider: [trip.provider] },
+  });
+  return trip.returnTo;
+}

@@ -1,0 +1,70 @@
+import { keeperObject } from "../../../durable-objects/env.ts";
+import { subscriberOf } from "../../../durable-objects/gate/addresses.ts";
+import type { Throttle } from "../../../durable-objects/keeper/keeper.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import type { Call } from "../api/call.ts";
+import { hashOf, newSecret } from "../auth/secrets.ts";
+
+export const MINUTE_MS = 60_000;
+/** Room for an office behind one address. */
+const TICKETS_PER_HOUR = 300;
+
+export const perAddress = (purpose: string, { address }: Call, perHour: number): Throttle => ({
+  key: `${purpose} ${subscriberOf(address)}`,
+  perHour,
+});
+
+export async function spendTries({ env }: Call, throttles: Throttle[]): Promise<void> {
+  if (!(await keeperObject(env).spend(throttles)))
+    throw new ApiError("rate_limited", "Too many tries. Wait ten minutes, and try again.");
+}
+
+/** Short-lived state of one kind, which the Keeper holds under the hash of a secret. */
+export class Tickets<Content> {
+  readonly lifetimeMs: number;
+  readonly #kind: string;
+
+  constructor(kind: string, lifetimeMs: number) {
+    this.#kind = kind;
+    this.lifetimeMs = lifetimeMs;
+  }
+
+  /** Gives a new secret. Strangers can ask, and so each address has an allowance. */
+  async issue(call: Call, content: Content): Promise<string> {
+    await spendTries(call, [perAddress("tickets", call, TICKETS_PER_HOUR)]);
+    return this.issueFreely(call, content);
+  }
+
+  /** For someone who has proved who they are, and whom no stranger's asking may hold up. */
+  async issueFreely(call: Call, content: Content): Promise<string> {
+    const { secret } = await newSecret("ticket");
+    await this.put(call, secret, content);
+    return secret;
+  }
+
+  async put({ env }: Call, secret: string, content: Content): Promise<void> {
+    await keeperObject(env).put(await this.#key(secret), JSON.stringify(content), this.lifetimeMs);
+  }
+
+  async peek({ env }: Call, secret: string | undefined): Promise<Content | undefined> {
+    return parsed(secret && (await keeperObject(env).peek(await this.#key(secret))));
+  }
+
+  /** Of several callers, one gets it. */
+  async take({ env }: Call, secret: string | undefined): Promise<Content | undefined> {
+    return parsed(secret && (await keeperObject(env).take(await this.#key(secret))));
+  }
+
+  #key(secret: string): Promise<string> {
+    return hashOf(`${this.#kind} ${secret}`);
+  }
+}
+
+const parsed = (json: string | undefined): ReturnType<typeof JSON.parse> =>
+  json ? JSON.parse(json) : undefined;
+
+export const startAgain = (): ApiError =>
+  new ApiError(
+    "expired",
+    "This sign-in has expired, or was begun in another browser. Start again.",
+  );
