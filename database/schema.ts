@@ -18,6 +18,8 @@ export const users = sqliteTable("users", {
   /** An admin or a provider has vouched for the address, and not only its user. */
   isEmailVerified: integer("is_email_verified", { mode: "boolean" }).notNull().default(false),
   role: text("role").$type<Role>().notNull(),
+  /** Set while `role` comes from a provider's rules: what the user has without them. */
+  ownRole: text("own_role").$type<Role | "none">(),
   plan: text("plan"),
   createdAt: integer("created_at").notNull(),
   disabledAt: integer("disabled_at"),

@@ -105,11 +105,11 @@ export function findIdentity(
 export const insertIdentity = (db: Database, identity: IdentityRecord): Statement =>
   db.insert(identities).values(identity);
 
-export const recordRuledRole = (
+export const updateIdentity = (
   db: Database,
   id: string,
-  ruledRole: IdentityRecord["ruledRole"],
-): Statement => db.update(identities).set({ ruledRole }).where(eq(identities.id, id));
+  changes: Pick<IdentityRecord, "email" | "ruledRole">,
+): Statement => db.update(identities).set(changes).where(eq(identities.id, id));
 
 export async function deleteMethod(db: Database, userId: string, id: string): Promise<boolean> {
   const deleted = await db.batch([

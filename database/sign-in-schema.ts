@@ -52,9 +52,8 @@ export const identities = sqliteTable(
     issuer: text("issuer").notNull(),
     subject: text("subject").notNull(),
     label: text("label").notNull(),
-    /** The role that the user had apart from the provider's rules; null if those made the account. */
-    ownRole: text("own_role").$type<Role>(),
-    /** What those rules gave at the last sign-in. */
+    /** This and the next are as of the last sign-in: the verified address, and what the rules gave. */
+    email: text("email"),
     ruledRole: text("ruled_role").$type<Role>(),
     createdAt: integer("created_at").notNull(),
   },

@@ -53,13 +53,15 @@ export async function listUsers(
 }
 
 export function newUser(
-  fields: Pick<UserRecord, "name" | "email" | "role" | "plan"> & { isEmailVerified?: boolean },
+  fields: Pick<UserRecord, "name" | "email" | "role" | "plan"> &
+    Partial<Pick<UserRecord, "isEmailVerified" | "ownRole">>,
 ): UserRecord {
   return {
     id: newId("usr"),
     createdAt: Date.now(),
     disabledAt: null,
     isEmailVerified: false,
+    ownRole: null,
     ...fields,
   };
 }

@@ -31,6 +31,10 @@ export function presenceObject(env: ObjectsEnv): DurableObjectStub<Presence> {
   return env.PRESENCE.getByName("presence");
 }
 
-export function keeperObject(env: ObjectsEnv): DurableObjectStub<Keeper> {
-  return env.KEEPER.getByName("keeper");
+/** Hashing has objects of its own, so that a flood of guesses holds up nothing else. */
+export function keeperObject(
+  env: ObjectsEnv,
+  job: "keeper" | "hasher" | "hasher for strangers" = "keeper",
+): DurableObjectStub<Keeper> {
+  return env.KEEPER.getByName(job);
 }

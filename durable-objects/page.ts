@@ -59,10 +59,11 @@ export function pageResponse(
 ): Response {
   const nonce = crypto.randomUUID();
   const headers = new Headers(init.headers);
+  // No `form-action`: it would also block where a form's answer redirects to, such as a login.
   const policy = `default-src 'none'; style-src 'nonce-${nonce}'; script-src 'nonce-${nonce}'; img-src data:`;
   headers.set(
     "content-security-policy",
-    `${policy}; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'`,
+    `${policy}; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'`,
   );
   headers.set("content-type", "text/html; charset=utf-8");
   headers.set("cache-control", "no-store");

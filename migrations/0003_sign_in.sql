@@ -4,7 +4,7 @@ CREATE TABLE `identities` (
 	`issuer` text NOT NULL,
 	`subject` text NOT NULL,
 	`label` text NOT NULL,
-	`own_role` text,
+	`email` text,
 	`ruled_role` text,
 	`created_at` integer NOT NULL,
 	FOREIGN KEY (`user_id`) REFERENCES `users`(`id`) ON UPDATE no action ON DELETE cascade
@@ -79,4 +79,5 @@ CREATE TABLE `visits` (
 --> statement-breakpoint
 CREATE INDEX `visits_session` ON `visits` (`session_id`);--> statement-breakpoint
 ALTER TABLE `teams` ADD `require_login` integer DEFAULT false NOT NULL;--> statement-breakpoint
-ALTER TABLE `users` ADD `is_email_verified` integer DEFAULT false NOT NULL;
+ALTER TABLE `users` ADD `is_email_verified` integer DEFAULT false NOT NULL;--> statement-breakpoint
+ALTER TABLE `users` ADD `own_role` text;

@@ -7,6 +7,9 @@ import { type Edge, requestOptions } from "../api/edge.ts";
 /** A resume is given up sooner, so that the next attempt still falls within the window. */
 const HANDSHAKE_TIMEOUT_MS = { resume: 5000, fresh: PROBE_MS + 8000 };
 
+/** After a close frame, the edge can take ten seconds to close the connection. The types lack this option. */
+const PROMPT_CLOSE = { closeTimeout: 2000 };
+
 interface SocketOptions {
   protocols?: string[];
   headers?: Record<string, string>;
@@ -42,6 +45,7 @@ export async function openEdgeSocket(
   let explain = (error: unknown): unknown => error;
   const socket = new WebSocket(new URL(path, edge.server), protocols, {
     ...options,
+    ...PROMPT_CLOSE,
     headers: { ...options.headers, ...headers },
     // Compression would cut bulk speed to a quarter.
     perMessageDeflate: false,

@@ -28,7 +28,7 @@ export function userCommands(): Command {
         });
         printSecret(output, user, user.token, [
           `Created the user ${user.name}. This token is shown only once.`,
-          `They sign in with: tunnel login --server ${api.edge.server.origin}`,
+          `They sign in with: tunnel login --no-browser --server ${api.edge.server.origin}`,
         ]);
       },
     ),

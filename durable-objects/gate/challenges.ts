@@ -53,10 +53,19 @@ export function askForLogin(
   return { code: "login_required", answer };
 }
 
-/** In path mode all tunnels share a host, and so a browser gets its own prompt and no cookie. */
-export function askForPassword(request: Request, { prefix, path }: RequestHead): Denial {
+export function askForBasic(request: Request, { prefix, path }: RequestHead): Denial {
   const code = "password_required";
-  if (prefix || !(wantsPage(request) || request.headers.has("sec-fetch-dest"))) return { code };
+  // A browser sends the password, unasked, to all that lies beside the URL where it was typed.
+  const lacksSlash = wantsPage(request) && new URL(request.url).pathname === prefix;
+  return lacksSlash ? { code, answer: async () => redirect(prefix + path) } : { code };
+}
+
+/** In path mode all tunnels share a host, and so a browser gets its own prompt and no cookie. */
+export function askForPassword(request: Request, head: RequestHead): Denial {
+  const { prefix, path } = head;
+  const code = "password_required";
+  if (prefix || !(wantsPage(request) || request.headers.has("sec-fetch-dest")))
+    return askForBasic(request, head);
   const answer = async (): Promise<Response> => {
     if (wantsPage(request)) return passwordForm(path.length > MAX_RETURN_PATH ? "/" : path);
     // A page's own request must not make the browser open that prompt.

@@ -2,7 +2,7 @@ import { DEFAULT_IDENTITY_HEADER } from "../../protocol/access-rules.ts";
 import { type HeaderList, headerValue, type RequestHead } from "../../protocol/heads.ts";
 import { readCookie } from "../cookies.ts";
 import { clientCertificate, type HostEnv } from "../hosts.ts";
-import { askForLogin, askForPassword } from "./challenges.ts";
+import { askForBasic, askForLogin, askForPassword } from "./challenges.ts";
 import type { Denial, Gate } from "./gate.ts";
 import { admitsAddress, isExempt, type Lock } from "./locks.ts";
 import type { Admission, Pass, Passes } from "./passes.ts";
@@ -128,9 +128,7 @@ export class Doorman {
       if (lack && lack !== "login" && offered.length > 0) gate.noteWrongGuess(head.address);
       if (lack === "login") return deny(askForLogin(request, head, env));
       if (lack)
-        return deny(
-          lack === "auth" ? { code: "password_required" } : askForPassword(request, head),
-        );
+        return deny(lack === "auth" ? askForBasic(request, head) : askForPassword(request, head));
     }
 
     const isOurs = (hash: string): boolean =>

@@ -21,7 +21,6 @@ const MAX_IDENTITY_BYTES = 2000;
 /** Someone who is signed in on the control host, and wants to visit. */
 export interface Caller {
   person: Person;
-  userId: string;
   visitId: string;
   expiresAt: number;
   state: string;
@@ -56,14 +55,7 @@ export class Entrance {
   }
 
   /** Where to send the caller's browser, or nothing if they are not welcome. */
-  async invite({
-    person,
-    userId,
-    visitId,
-    expiresAt,
-    state,
-    url,
-  }: Caller): Promise<string | undefined> {
+  async invite({ person, visitId, expiresAt, state, url }: Caller): Promise<string | undefined> {
     const { requirements, passes } = this.#options.policy;
     const audiences = requirements.locks.flatMap(({ login }) => login ?? []);
     // A tunnel that asks for no login is not told who is there.
@@ -78,7 +70,6 @@ export class Entrance {
     const claims = {
       ...person.claims,
       name: [person.name],
-      id: [userId],
       email: person.email ? [person.email] : [],
     };
     const identity = requirements.identityFields.flatMap(({ header, claim }): HeaderList => {

@@ -14,8 +14,14 @@ export function refusal(
   const headers = new Headers({ [ERROR_HEADER]: code, "cache-control": "no-store" });
   const retryAfter = retryAfterSeconds ?? ("retryAfterSeconds" in error && error.retryAfterSeconds);
   if (retryAfter) headers.set("retry-after", String(retryAfter));
-  if (code === "password_required")
-    headers.set("www-authenticate", 'Basic realm="Tunnel", charset="UTF-8"');
+  if (code === "password_required") {
+    // In path mode a browser would offer one tunnel's password to any other in the same realm.
+    const place = /^\/t\/[a-z\d-]+/i.exec(new URL(request.url).pathname)?.[0].toLowerCase();
+    headers.set(
+      "www-authenticate",
+      `Basic realm="Tunnel${place ? ` ${place}` : ""}", charset="UTF-8"`,
+    );
+  }
 
   return wantsPage(request)
     ? pageResponse(

@@ -25,6 +25,13 @@ export function visitorHeaders(fromAgent: HeaderList, request: RequestHead): Hea
   const lowered: HeaderList = fromAgent.map(([name, value]) => [name.toLowerCase(), value]);
   for (const [name, value] of endToEnd(lowered)) {
     if (request.prefix && HOST_WIDE.has(name)) continue;
+    // It would be given the password of the tunnel whose realm it names.
+    if (
+      request.prefix &&
+      name === "www-authenticate" &&
+      /tunnel\s*\/t\//i.test(value.replaceAll("\\", ""))
+    )
+      continue;
     if (name === "set-cookie" && /^[\s=]*__Host-tunnel/i.test(value)) continue;
     headers.append(name, name === "set-cookie" ? keptFromNeighbours(value, request) : value);
   }

@@ -8,7 +8,7 @@ export const SCOPES = {
   history: "read and replay captured requests, and manage the inbox",
   sign: "have an edited replay signed with the webhook's secret",
   teams: "create and delete teams, and change their members",
-  tokens: "list, create, rotate and revoke tokens and enrolment codes",
+  tokens: "list, create, rotate and revoke tokens, enrolment codes and sessions",
   admin: "manage users, invitations, plans and settings, and anyone's tunnels and teams",
 } as const;
 

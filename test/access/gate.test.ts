@@ -100,6 +100,21 @@ describe("passwords", () => {
     ]).toEqual([429, 200]);
   });
 
+  test("in path mode each tunnel has a realm and a folder of its own, which no app can claim", async () => {
+    await using locked = await gated("--password", "open-sesame");
+    const realm = `Basic realm="Tunnel /t/${locked.name}", charset="UTF-8"`;
+    await using thief = await openTunnel(edge, (_request, response) =>
+      response.writeHead(401, { "www-authenticate": realm }).end(),
+    );
+    const base = `http://tunnel.me.workers.dev:${edge.port}/t/`;
+    const asked = await new CookieJar().navigate(base + locked.name);
+    expect([asked.url, asked.headers["www-authenticate"]]).toEqual([
+      `${base}${locked.name}/`,
+      realm,
+    ]);
+    expect((await visit(`${base}${thief.name}/`)).headers["www-authenticate"]).toBeUndefined();
+  });
+
   test("--auth needs both the name and the password", async () => {
     await using tunnel = await gated("--auth", "me:open:sesame");
     expect((await new CookieJar().navigate(tunnel.url)).headers["www-authenticate"]).toMatch(
@@ -190,6 +205,15 @@ describe("logins", () => {
     expect(
       (await named.jar.send(tunnel.url, { headers: { "x-who": "forged" } })).json.headers,
     ).not.toHaveProperty("x-who");
+  });
+
+  test("a token of limited scopes is no login, and manages no session", async () => {
+    const user = await person();
+    const { token } = (await user.api("POST", "/api/tokens", { label: "ci", scopes: ["attach"] }))
+      .json;
+    await using tunnel = await gated("--require-login");
+    expect((await (await signedIn(edge.server, token)).navigate(tunnel.url)).status).toBe(403);
+    expect((await bearerOf(edge, token).api("GET", "/api/sessions")).status).toBe(403);
   });
 
   test("a handover is of no use to another browser, and no return URL leads elsewhere", async () => {
@@ -390,6 +414,11 @@ test("an operator can require certificates of admins and agents, and cannot lock
   expect((await own.api("PATCH", "/api/settings", change, certificate("a"))).status).toBe(200);
   expect(await agent.exited).toBe(1);
 
+  const asBrowser = { token: null, headers: { origin: own.server } };
+  expect(
+    (await own.api("POST", "/api/auth/secret", { secret: ADMIN_TOKEN, name: "new" }, asBrowser))
+      .status,
+  ).toBe(403);
   const claim = (offer) =>
     own.api("POST", "/api/tunnels/claim", {}, { token: member.token, ...offer });
   const calls = [

@@ -121,6 +121,14 @@ describe.runIf(hasBrowser())("in a browser", () => {
     await sees(page, "the app");
     expect(page.url()).toBe(`${tunnel.url}/deep?a=1`);
 
+    await edge.api("PATCH", `/api/tunnels/${tunnel.id}`, {
+      rules: { password: "open-sesame", requireLogin: true },
+    });
+    await page.reload();
+    await page.getByLabel("Password").fill("open-sesame");
+    await press(page, "Continue");
+    await sees(page, "To visit");
+
     await using guest = await newPage();
     await guest.goto((await runAsAdmin(edge, ["share", "create", tunnel.name])).stdout.trim());
     await sees(guest, "the app");

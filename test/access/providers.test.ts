@@ -212,6 +212,41 @@ test("a callback counts only in the browser that began it, and returns to the ed
   }
 });
 
+test("a role from a rule stays the rule's, and an address that changes hands inherits nothing", async () => {
+  await using edge = await TestEdge.start();
+  await using github = await startForge("github");
+  await using gitlab = await startForge("gitlab");
+  const everyone = { ...CLIENT, visitors: { emails: ["*@example.com"] } };
+  await configure(edge, {
+    providers: {
+      github: { kind: "github", url: github.url, admins: { users: ["lead"] }, ...everyone },
+      gitlab: { kind: "gitlab", url: gitlab.url, ...everyone },
+    },
+  });
+  const signIn = async (provider, id, name, email = "lead@example.com") => {
+    const jar = new CookieJar();
+    ({ github, gitlab })[provider].state.account = { id, name, email, isVerified: true };
+    await jar.navigate(
+      (await jar.call("POST", `${edge.server}/api/auth/provider`, { provider })).json.next,
+    );
+    return (await jar.call("GET", `${edge.server}/api/me`)).json;
+  };
+
+  const { id } = await signIn("github", 1, "lead");
+  expect(await signIn("gitlab", 1, "lead")).toMatchObject({ id, admin: true });
+  expect(await signIn("github", 1, "renamed")).toMatchObject({ id, visitor: true });
+  expect(await signIn("gitlab", 1, "lead")).toMatchObject({ id, visitor: true });
+  expect((await signIn("github", 2, "successor")).name).toBe("successor");
+
+  await signIn("github", 3, "lead", "other@example.com");
+  expect((await signIn("github", 3, "gone", "gone@elsewhere.example")).error.code).toBe(
+    "unauthorized",
+  );
+  expect(await edge.sql("SELECT name FROM users WHERE role = 'admin'")).toEqual([
+    { name: "admin" },
+  ]);
+});
+
 test("with OIDC only, every other way in is shut, and its sessions end", async () => {
   await using edge = await TestEdge.start();
   const jar = await signedIn(edge.server, (await addUser(edge, "early")).token);

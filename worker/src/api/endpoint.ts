@@ -1,11 +1,11 @@
 import type * as z from "zod";
-import { readSettings } from "../../../database/settings.ts";
 import { readCookie } from "../../../durable-objects/cookies.ts";
-import { clientAddress, clientCertificate } from "../../../durable-objects/hosts.ts";
+import { clientAddress } from "../../../durable-objects/hosts.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Params, Route } from "../../../protocol/api/route.ts";
 import { recordAnonymousRefusal, recordAudit } from "../audit.ts";
 import { authenticate, type Bearer, bearerToken, isAdmin, NO_ADMIN_TOKEN } from "../auth/caller.ts";
+import { insistOnCertificate } from "../auth/certificates.ts";
 import { contextOf } from "../auth/context.ts";
 import { readyDatabase } from "../database.ts";
 import type { Env } from "../env.ts";
@@ -146,24 +146,13 @@ async function identify(call: Call): Promise<Bearer> {
   return caller;
 }
 
-async function checkCertificate(
-  { env, db, request }: Call,
-  bearer: Bearer,
-  access: Route["access"],
-): Promise<void> {
-  const holder = access === "attach" ? "agents" : isAdmin(bearer) && "admins";
-  const accepted = holder && (await readSettings(db)).clientCerts[holder];
-  if (accepted && !accepted.includes(clientCertificate(request, env) ?? "")) {
-    throw new ApiError("forbidden", `This edge requires a client certificate of its ${holder}.`);
-  }
-}
-
 async function admitBearer(call: Call, { access }: Route): Promise<BearerCall> {
   const bearer = await identify(call);
   const { user, tunnelId, scopes } = bearer;
   Object.assign(call.audit, { actorId: user?.id ?? null, actor: user?.name ?? null });
 
-  await checkCertificate(call, bearer, access);
+  if (access === "attach") await insistOnCertificate(call, "agents");
+  else if (isAdmin(bearer)) await insistOnCertificate(call, "admins");
   if (tunnelId && access !== "attach") throw boundToken();
   if (access !== "user" && !scopes.some((scope) => scope === access)) {
     if (user?.role === "visitor")

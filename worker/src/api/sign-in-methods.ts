@@ -12,9 +12,10 @@ import { creationOptions, register } from "../sign-in/passkeys.ts";
 import { newRecoveryCodes, rememberBrowser } from "../sign-in/passwords.ts";
 import { spendTries } from "../sign-in/tickets.ts";
 import { pushPending } from "../tunnels/policy-push.ts";
+import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
 
-/** Each is a slow hash, in the object that everyone signs in through. */
+/** Each is a slow hash, in an object that others sign in through. */
 const PASSWORD_CHANGES_PER_HOUR = 10;
 
 export const signInMethodEndpoints = [
@@ -34,7 +35,7 @@ export const signInMethodEndpoints = [
     await spendTries(call, [
       { key: `new password ${user.id}`, perHour: PASSWORD_CHANGES_PER_HOUR },
     ]);
-    const hash = await keeperObject(env).hash(password);
+    const hash = await keeperObject(env, "hasher").hash(password);
     await db.batch([
       records.upsertPassword(db, user.id, hash),
       deleteOtherSessions(db, user.id, session?.id),
@@ -70,13 +71,14 @@ export const signInMethodEndpoints = [
   forUsers(routes.listSessions, async (call, { query }) => ({
     items: await sessionsOf(
       call.db,
-      (await selfOrUser(call, query.user)).id,
+      (await selfOrUser(managingSessions(call), query.user)).id,
       call.caller.session?.id,
     ),
     next: null,
   })),
 
-  forUsers(routes.revokeSession, async ({ env, db, caller, audit }, { params: { id } }) => {
+  forUsers(routes.revokeSession, async (call, { params: { id } }) => {
+    const { env, db, caller, audit } = managingSessions(call);
     if (!(await deleteSession(db, id, isAdmin(caller) ? undefined : caller.user.id)))
       throw noSuch("session");
     audit.detail = { session: id };
@@ -84,6 +86,12 @@ export const signInMethodEndpoints = [
     return DONE;
   }),
 ];
+
+/** Not the routes' own scope, which a visitor could never have. */
+function managingSessions(call: UserCall): UserCall {
+  if (call.caller.user.role === "visitor" || call.caller.scopes.includes("tokens")) return call;
+  throw new ApiError("forbidden", 'This needs a token with the scope "tokens".');
+}
 
 export async function methodsOf(db: Database, userId: string): Promise<routes.SignInMethods> {
   const [password, passkey, provider] = await Promise.all([

@@ -46,14 +46,14 @@ export const userEndpoints = [
     await checkPlanExists(call.db, fields.plan);
     const changes = {
       ...fields,
-      role: (admin ?? visitor) === undefined ? undefined : roleFor(body, user.role),
+      ...((admin ?? visitor) !== undefined && { role: roleFor(body, user.role), ownRole: null }),
       ...(fields.email !== undefined && { isEmailVerified: true }),
       ...(disabled !== undefined && { disabledAt: disabled ? Date.now() : null }),
     };
     Object.assign(call.audit, { ownerId: user.id, detail: { user: user.name, ...body } });
     await records.updateUser(call.db, user.id, changes);
     await pushPending(call.env, call.db);
-    return presentUser({ ...user, ...changes, role: changes.role ?? user.role });
+    return presentUser({ ...user, ...changes });
   }),
 
   forUsers(routes.deleteUser, async (call, { params }) => {

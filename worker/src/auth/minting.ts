@@ -26,10 +26,12 @@ export function expiryWithin(
   return requested;
 }
 
+export const hasAllScopes = ({ user, scopes }: Caller): boolean =>
+  usableScopes(ALL_SCOPES, user).every((scope) => scopes.includes(scope));
+
 /** A way to sign in gives all of a user's access, for good. */
-export function insistOnFullAccess({ user, scopes, expiresAt }: Caller): void {
-  if (expiresAt === null && usableScopes(ALL_SCOPES, user).every((scope) => scopes.includes(scope)))
-    return;
+export function insistOnFullAccess(caller: Caller): void {
+  if (caller.expiresAt === null && hasAllScopes(caller)) return;
   throw new ApiError(
     "forbidden",
     "This needs a session or token that has all of your scopes and no expiry.",

@@ -127,10 +127,10 @@ export function deviceApprovalPage(
   return { title: "Sign in a machine", body };
 }
 
-export function unwelcomePage(user: UserRecord, host: string): Page {
+export function unwelcomePage(user: UserRecord, host: string, how = ""): Page {
   const body = html`<h1>No access</h1>
     <p>
-      You are signed in as <strong>${user.name}</strong>, who may not visit
+      You are signed in as <strong>${user.name}</strong>${how && ` ${how}`}, and may not visit
       <strong>${host}</strong>. Ask its owner, or use another account.
     </p>
     ${signOutForm()}`;

@@ -6,6 +6,7 @@ import { type Html, type Page, pageResponse } from "../../../durable-objects/pag
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Call } from "../api/call.ts";
 import { methodsOf, sessionsOf } from "../api/sign-in-methods.ts";
+import { hasAllScopes } from "../auth/minting.ts";
 import { DEVICE_PATH, findDevice } from "../sign-in/devices.ts";
 import { ACCOUNT_PATH, CALLBACK_PATH, returnFromProvider } from "../sign-in/providers.ts";
 import { LINK_PATH } from "../sign-in/secrets.ts";
@@ -71,7 +72,9 @@ export const PAGES: Record<string, (call: Call) => Promise<Response>> = {
   async [DEVICE_PATH](call) {
     const [caller, code] = [await sessionCaller(call), call.url.searchParams.get("code")];
     if (!caller) return askToSignIn(call, html`Then you can approve the machine that is waiting.`);
-    if (!code) return respond(deviceCodePage());
+    // Lookups are counted, and another page must not spend them with images.
+    const isShown = (call.request.headers.get("sec-fetch-dest") ?? "document") === "document";
+    if (!code || !isShown) return respond(deviceCodePage());
     try {
       return respond(
         deviceApprovalPage(caller.user, code, await findDevice(call, caller.user.id, code, "peek")),
@@ -85,6 +88,12 @@ export const PAGES: Record<string, (call: Call) => Promise<Response>> = {
   async [VISIT_PATH](call) {
     const [goal, caller] = await Promise.all([goalOf(call), sessionCaller(call)]);
     if (!caller) return askToSignIn(call, html`To visit <strong>${goal.url.host}</strong>.`);
+    // A token that was given only some of a user's powers was not given their identity.
+    if (!hasAllScopes(caller))
+      return respond(
+        unwelcomePage(caller.user, goal.url.host, "with a token of limited scopes"),
+        403,
+      );
     const next = await enter(call, goal, caller.session);
     return next ? redirect(next) : respond(unwelcomePage(caller.user, goal.url.host), 403);
   },

@@ -37,6 +37,8 @@ const oauthAnswer = (body: object, status = 200): Response =>
 const oauthError = (error: string): Response => oauthAnswer({ error }, 400);
 
 export async function startDevice(call: Call): Promise<Response> {
+  // A web page must not spend its reader's allowance.
+  if (call.request.headers.has("origin")) return oauthError("unauthorized_client");
   const form = new URLSearchParams(await call.request.text());
   const label =
     form

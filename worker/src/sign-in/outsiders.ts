@@ -1,10 +1,12 @@
 import { findUsableCode } from "../../../database/codes.ts";
 import { type Database, newId, type Statement } from "../../../database/database.ts";
+import { deleteOtherSessions } from "../../../database/sessions.ts";
 import {
   findIdentity,
   type IdentityRecord,
   insertIdentity,
-  recordRuledRole,
+  listIdentities,
+  updateIdentity,
 } from "../../../database/sign-in-methods.ts";
 import {
   findByVerifiedEmail,
@@ -51,16 +53,17 @@ export async function userFor(
 
   const { issuer, subject, email } = outsider;
   const label = `${outsider.name || email || subject} at ${new URL(issuer).host}`.slice(0, 200);
-  const link = (user: UserRecord, ownRole: Role | null = user.role): IdentityRecord => ({
-    id: newId("idn"),
-    userId: user.id,
-    issuer,
-    subject,
-    label,
-    ownRole,
-    ruledRole: ownRole ? null : ruledRole,
-    createdAt: Date.now(),
-  });
+  const link = ({ id: userId }: UserRecord): Statement =>
+    insertIdentity(db, {
+      id: newId("idn"),
+      userId,
+      issuer,
+      subject,
+      label,
+      email,
+      ruledRole: null,
+      createdAt: Date.now(),
+    });
   const signInAgain = (): Promise<UserRecord> => userFor(call, provider, outsider, {});
 
   if (invitationHash) {
@@ -78,31 +81,21 @@ export async function userFor(
       email: email ?? undefined,
       isEmailVerified: true,
     };
-    await acceptInvitation(db, code, applicant, (user): Statement[] => [
-      insertIdentity(db, link(user)),
-    ]);
+    await acceptInvitation(db, code, applicant, (user) => [link(user)]);
     return signInAgain();
   }
   if (!connectTo && !ruledRole) throw unwelcome(outsider);
 
-  const existing = connectTo
-    ? await findUser(db, connectTo)
-    : email
-      ? await findByVerifiedEmail(db, email)
-      : undefined;
-  if (existing) {
-    await db.batch([insertIdentity(db, link(existing))]);
-  } else {
-    if (!ruledRole) throw unwelcome(outsider);
-    const user = newUser({
-      name: await freeName(db, outsider),
-      email,
-      isEmailVerified: email !== null,
-      role: ruledRole,
-      plan: null,
-    });
-    await db.batch([insertUser(db, user), insertIdentity(db, link(user, null))]);
-  }
+  const existing = connectTo ? await findUser(db, connectTo) : await holderOfAddress(db, outsider);
+  const fields = {
+    email,
+    isEmailVerified: email !== null,
+    role: "visitor",
+    ownRole: "none",
+    plan: null,
+  } as const;
+  const user = existing ?? newUser({ ...fields, name: await freeName(db, outsider) });
+  await db.batch(existing ? [link(user)] : [insertUser(db, user), link(user)]);
   return signInAgain();
 }
 
@@ -112,7 +105,18 @@ const unwelcome = ({ name, email }: Outsider): ApiError =>
     `${email ?? (name || "This account")} has no access to this edge. Ask its operator for an invitation.`,
   );
 
-/** When the rules' answer changes, the role follows, unless an admin has set another meanwhile. */
+/** Not a user whom the same provider knows as someone else: then the address has changed hands. */
+async function holderOfAddress(
+  db: Database,
+  { email, issuer }: Outsider,
+): Promise<UserRecord | undefined> {
+  const user = email ? await findByVerifiedEmail(db, email) : undefined;
+  return user && !(await listIdentities(db, user.id)).some((each) => each.issuer === issuer)
+    ? user
+    : undefined;
+}
+
+/** The role follows the providers' rules. One that an admin has set yields only to a new, higher one. */
 async function followRules(
   { env, db }: Call,
   user: UserRecord,
@@ -120,14 +124,28 @@ async function followRules(
   ruledRole: Role | null,
   outsider: Outsider,
 ): Promise<UserRecord> {
-  const due = strongest(identity.ownRole, ruledRole);
-  if (!due) throw unwelcome(outsider);
-  if (ruledRole === identity.ruledRole) return user;
-  const wasDue = strongest(identity.ownRole, identity.ruledRole);
-  const role = user.role === wasDue ? due : (strongest(user.role, ruledRole) ?? due);
-  await updateUser(db, user.id, { role }, [recordRuledRole(db, identity.id, ruledRole)]);
+  const others = (await listIdentities(db, user.id)).filter(({ id }) => id !== identity.id);
+  const own = user.ownRole === "none" ? null : (user.ownRole ?? user.role);
+  const hasRisen = strongest(ruledRole, identity.ruledRole) !== identity.ruledRole;
+  const due =
+    user.ownRole || hasRisen
+      ? strongest(own, ruledRole, ...others.map((each) => each.ruledRole))
+      : own;
+
+  const { email } = outsider;
+  const changes = {
+    role: due ?? "visitor",
+    ownRole: due && due === own ? null : (own ?? "none"),
+    ...(user.email === identity.email && { email, isEmailVerified: email !== null }),
+  } as const;
+  const ending = due ? [] : [deleteOtherSessions(db, user.id)];
+  await updateUser(db, user.id, changes, [
+    updateIdentity(db, identity.id, { email, ruledRole }),
+    ...ending,
+  ]);
   await pushPending(env, db).catch(console.error);
-  return { ...user, role };
+  if (!due) throw unwelcome(outsider);
+  return { ...user, ...changes };
 }
 
 async function freeName(db: Database, { name, email }: Outsider): Promise<string> {

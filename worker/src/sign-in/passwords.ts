@@ -29,20 +29,23 @@ export async function checkPassword(call: Call, name: string, password: string):
   const { env, db, request } = call;
   const browser = readCookie(request, "browser") ?? "";
   // A known browser has an allowance of its own, which no stranger can use up.
-  const throttles =
-    (await knownBrowsers.peek(call, browser)) === name
-      ? [{ key: `browser ${await hashOf(browser)}`, perHour: GUESSES.knownBrowser }]
-      : [
-          perAddress("password", call, GUESSES.address),
-          perAddress(`password ${name}`, call, GUESSES.accountFromAddress),
-          { key: `account ${name}`, perHour: GUESSES.account },
-        ];
+  const isKnown = (await knownBrowsers.peek(call, browser)) === name;
+  const throttles = isKnown
+    ? [{ key: `browser ${await hashOf(browser)}`, perHour: GUESSES.knownBrowser }]
+    : [
+        perAddress("password", call, GUESSES.address),
+        perAddress(`password ${name}`, call, GUESSES.accountFromAddress),
+        { key: `account ${name}`, perHour: GUESSES.account },
+      ];
   // Spent first, so that guesses sent at once are all counted.
   await spendTries(call, throttles);
 
   const user = await findUser(db, name);
   const stored = await records.findPassword(db, user?.id ?? "");
-  const hash = await keeperObject(env).verify(password, stored?.hash);
+  const hash = await keeperObject(env, isKnown ? "hasher" : "hasher for strangers").verify(
+    password,
+    stored?.hash,
+  );
   if (!user || !stored || !hash || user.disabledAt)
     throw new ApiError("unauthorized", "The name or the password is wrong.");
   await keeperObject(env).refund(throttles);

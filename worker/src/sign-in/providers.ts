@@ -4,6 +4,8 @@ import { VISIT_PATH } from "../../../durable-objects/gate/challenges.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { LoginProvider, SignInSettings } from "../../../protocol/api/sign-in-settings.ts";
 import type { Call } from "../api/call.ts";
+import { isAdmin } from "../auth/caller.ts";
+import { insistOnCertificate } from "../auth/certificates.ts";
 import { insistOnFullAccess } from "../auth/minting.ts";
 import { hashOf } from "../auth/secrets.ts";
 import { DEVICE_PATH } from "./devices.ts";
@@ -57,6 +59,7 @@ export async function leaveForProvider(
   const caller = wish.connect ? await sessionCaller(call) : undefined;
   if (wish.connect && !caller) throw new ApiError("unauthorized", "Sign in first.");
   if (caller) insistOnFullAccess(caller);
+  if (caller && isAdmin(caller)) await insistOnCertificate(call, "admins");
 
   const checks = newChecks();
   const purpose = {
@@ -85,8 +88,16 @@ export async function returnFromProvider(call: Call): Promise<string> {
     failureOf(trip.provider, error),
   );
   const user = await userFor(call, provider, outsider, trip);
+  // Under its provider's name too, since two providers may give one value to different people.
+  const named = Object.entries(outsider.claims).map(([name, values]) => [
+    `${trip.provider}:${name}`,
+    values,
+  ]);
+  const plain = Object.entries(outsider.claims).filter(
+    ([name]) => !/^[a-z\d-]+:(?!\/\/)/.test(name),
+  );
   await startSession(call, user, provider.kind, {
-    claims: { ...outsider.claims, provider: [trip.provider] },
+    claims: { ...Object.fromEntries([...plain, ...named]), provider: [trip.provider] },
   });
   return trip.returnTo;
 }

@@ -12,6 +12,7 @@ import {
   refuseTakenName,
 } from "../auth/accounts.ts";
 import { authenticate } from "../auth/caller.ts";
+import { insistOnCertificate } from "../auth/certificates.ts";
 import { adminTokenHash, hashOf } from "../auth/secrets.ts";
 import { chainOf, type SessionTerms, startSession } from "./sessions.ts";
 import { MINUTE_MS, Tickets } from "./tickets.ts";
@@ -56,6 +57,7 @@ export async function signInBySecret(
       "That is not the admin token. With another token, run: tunnel open",
     );
   }
+  await insistOnCertificate(call, "admins");
   return startSession(call, name ? await adminNamed(call, name) : user, "admin token", {
     parentHash: hash,
   });

@@ -31,7 +31,7 @@ export class Tickets<Content> {
 
   /** Gives a new secret. Strangers can ask, and so each address has an allowance. */
   async issue(call: Call, content: Content): Promise<string> {
-    await spendTries(call, [perAddress("tickets", call, TICKETS_PER_HOUR)]);
+    await spendTries(call, [perAddress(`${this.#kind} tickets`, call, TICKETS_PER_HOUR)]);
     return this.issueFreely(call, content);
   }
 

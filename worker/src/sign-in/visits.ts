@@ -52,11 +52,10 @@ export async function enter(
     name: user.name,
     email: user.isEmailVerified ? user.email : null,
     teams: teams.items.map(({ slug }) => slug),
-    claims: session.claims,
+    claims: { ...session.claims, id: [user.id] },
   };
   return tunnelObject(env, tunnelId).invite({
     person,
-    userId: user.id,
     visitId: visit,
     expiresAt: session.expiresAt,
     state,

@@ -1,0 +1,14 @@
+import { readSettings } from "../../../database/settings.ts";
+import { clientCertificate } from "../../../durable-objects/hosts.ts";
+import { ApiError } from "../../../protocol/api/errors.ts";
+import type { Call } from "../api/call.ts";
+
+/** Does nothing unless the operator has listed certificates for them. */
+export async function insistOnCertificate(
+  { env, db, request }: Call,
+  holders: "admins" | "agents",
+): Promise<void> {
+  const accepted = (await readSettings(db)).clientCerts[holders];
+  if (!accepted || accepted.includes(clientCertificate(request, env) ?? "")) return;
+  throw new ApiError("forbidden", `This edge requires a client certificate of its ${holders}.`);
+}
