@@ -15,6 +15,7 @@ let relayedBytes = 0;
  */
 export function tuneHeap(): void {
   setFlagsFromString("--semi-space-growth-factor=1");
+  setFlagsFromString("--heap-growing-percent=100");
   isTuned = true;
 }
 
