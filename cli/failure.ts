@@ -18,6 +18,10 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message.trim() : String(error);
 }
 
+/** What happened and what to do, on one line. */
+export const explain = ({ message, advice }: Failure): string =>
+  advice ? `${message} ${advice}` : message;
+
 export function asFailure(error: unknown): Failure {
   return error instanceof Failure
     ? error

@@ -2,7 +2,7 @@ import { gt, type SQL, sql } from "drizzle-orm";
 import type { BatchItem } from "drizzle-orm/batch";
 import { drizzle, type DrizzleD1Database } from "drizzle-orm/d1";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
-import { toHex } from "../protocol/bytes.ts";
+import { randomHex } from "./crypto.ts";
 
 export type Database = DrizzleD1Database;
 
@@ -26,8 +26,7 @@ function mentions(error: unknown, text: string): boolean {
 
 /** A prefix that tells the kind, and 80 random bits. */
 export function newId(prefix: string): string {
-  const bytes = crypto.getRandomValues(new Uint8Array(10));
-  return `${prefix}_${toHex(bytes)}`;
+  return `${prefix}_${randomHex(10)}`;
 }
 
 /** For a list in ascending order of `column`: the rows after the cursor. */

@@ -1,6 +1,6 @@
 import { eq, type SQL, sql } from "drizzle-orm";
 import { Settings } from "../protocol/api/settings.ts";
-import { toHex } from "../protocol/bytes.ts";
+import { randomHex } from "./crypto.ts";
 import { among, type Database, insist, type Statement, unlessRefused } from "./database.ts";
 import { changePolicies } from "./policies.ts";
 import { settings, teams, users } from "./schema.ts";
@@ -59,7 +59,7 @@ export async function readSigningKey(db: Database, purpose: string): Promise<str
   const [, [row]] = await db.batch([
     db
       .insert(settings)
-      .values({ key, value: toHex(crypto.getRandomValues(new Uint8Array(32))) })
+      .values({ key, value: randomHex(32) })
       .onConflictDoNothing(),
     db.select().from(settings).where(eq(settings.key, key)),
   ]);

@@ -1,4 +1,5 @@
 import type { RequestHead } from "../../protocol/heads.ts";
+import { startsWithSegments } from "../../protocol/paths.ts";
 import { Failure } from "../failure.ts";
 import { parseTarget, type Target } from "./target.ts";
 
@@ -42,8 +43,7 @@ export function byPrecedence(a: Route, b: Route): number {
   return Number(!a.hostname) - Number(!b.hostname) || b.path.length - a.path.length;
 }
 
-/** Paths match by whole segments: `/api` takes `/api/x` and `/api?x`, and not `/apis`. */
 export function matches(route: Route, { name, origin, path }: RequestHead): boolean {
   if (!isRouteFor(route, name, origin)) return false;
-  return path.startsWith(route.path) && "/?".includes(path.charAt(route.path.length));
+  return startsWithSegments(path, route.path);
 }

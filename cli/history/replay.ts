@@ -4,6 +4,7 @@ import {
   replayRequest,
   reportReplay,
 } from "../../protocol/api/history.ts";
+import { startsWithSegments } from "../../protocol/paths.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import { servedTunnels } from "../config/served-tunnels.ts";
 import { specFrom, type TunnelFlags } from "../config/tunnel-flags.ts";
@@ -76,7 +77,7 @@ async function replayDirect(
 async function lastTarget({ tunnel }: History, { url }: Exchange): Promise<string> {
   const { routes = [] } = (await servedTunnels()).find(({ id }) => id === tunnel.id) ?? {};
   const [route = routes[0]] = routes
-    .filter((each) => url.startsWith(each.url) && "/?".includes(url.charAt(each.url.length)))
+    .filter((each) => startsWithSegments(url, each.url))
     .toSorted((a, b) => b.url.length - a.url.length);
   if (route) return route.target;
   throw new Failure(

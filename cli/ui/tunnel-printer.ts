@@ -1,7 +1,7 @@
 import { renderUnicodeCompact } from "uqr";
 import type { Guard } from "../../protocol/access-rules.ts";
 import type { AgentEvent, OnlineEvent, RequestEvent } from "../agent/events.ts";
-import type { Failure } from "../failure.ts";
+import { explain, type Failure } from "../failure.ts";
 import { isLoopback } from "../loopback.ts";
 import type { RequestSummary, Watcher } from "../watch/board.ts";
 import { inspectionJson, inspectionLines } from "./inspection.ts";
@@ -68,9 +68,10 @@ export class TunnelPrinter implements Watcher {
     }
   }
 
-  failed(name: string, { code, message, advice }: Failure): void {
+  failed(name: string, failure: Failure): void {
+    const { code, message, advice } = failure;
     this.#json(name, { event: "error", code, message, advice });
-    this.#log(name, "error", [message, advice].filter(Boolean).join(" "));
+    this.#log(name, "error", explain(failure));
   }
 
   stopped(name: string): void {

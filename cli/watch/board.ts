@@ -1,5 +1,5 @@
 import type { AgentEvent, RequestEvent } from "../agent/events.ts";
-import type { Failure } from "../failure.ts";
+import { explain, type Failure } from "../failure.ts";
 
 const MAX_REQUESTS_KEPT = 200;
 const MAX_PATH_KEPT = 2000;
@@ -82,10 +82,10 @@ export class Board implements Watcher {
     this.onChange?.();
   }
 
-  failed(name: string, { message, advice }: Failure): void {
+  failed(name: string, failure: Failure): void {
     Object.assign(this.#tunnels.get(name) ?? {}, {
       state: "failed",
-      note: advice ? `${message} ${advice}` : message,
+      note: explain(failure),
     });
     this.onChange?.();
   }

@@ -1,5 +1,6 @@
 import { jwtVerify, SignJWT } from "jose";
-import { fromHex, toHex } from "../../protocol/bytes.ts";
+import { randomHex } from "../../database/crypto.ts";
+import { fromHex } from "../../protocol/bytes.ts";
 import type { HeaderList } from "../../protocol/heads.ts";
 import { Stored } from "../stored.ts";
 
@@ -52,7 +53,7 @@ export class Passes {
     this.#keyring.value = {
       rules,
       epoch: this.epoch + 1,
-      key: toHex(crypto.getRandomValues(new Uint8Array(32))),
+      key: randomHex(32),
     };
   }
 

@@ -1,4 +1,5 @@
-import { fromBase64, toHex } from "../../protocol/bytes.ts";
+import { sha256Hex } from "../../database/crypto.ts";
+import { fromBase64 } from "../../protocol/bytes.ts";
 import { type HeaderList, headerValue } from "../../protocol/heads.ts";
 import type { HeldRules, Rules } from "../../protocol/rules.ts";
 import { decodeText, encodeText } from "../../protocol/text.ts";
@@ -7,8 +8,7 @@ export const PASSWORD_HEADER = "tunnel-password";
 
 /** Salted with the tunnel's id. Strangers can have it computed at will, and so it cannot be slow. */
 export async function hashPassword(tunnelId: string, password: string): Promise<string> {
-  const salted = encodeText(`${tunnelId}:${password.normalize()}`);
-  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", salted)));
+  return sha256Hex(encodeText(`${tunnelId}:${password.normalize()}`));
 }
 
 export const hashAuth = (tunnelId: string, pair: string): Promise<string> =>

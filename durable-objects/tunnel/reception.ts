@@ -162,13 +162,12 @@ export class Reception {
     if (typeof body === "string") return { code: body };
     const verdict = await judge(verifications, head, body, arrival.arrivedAt);
     if (arrival.capture) arrival.capture.verdict = verdict;
-    const outcome =
-      verdict?.signature === "failed"
-        ? ({ code: "bad_signature" } as const)
-        : isForInbox
-          ? await this.#post(arrival, tunnelId, body, verdict, requirements)
-          : undefined;
-    if (isForInbox && outcome !== "answered") {
+    const forged: Denial | undefined =
+      verdict?.signature === "failed" ? { code: "bad_signature" } : undefined;
+    if (!isForInbox) return forged;
+
+    const outcome = forged ?? (await this.#post(arrival, tunnelId, body, verdict, requirements));
+    if (outcome !== "answered") {
       tap?.add(body);
       tap?.end();
     }

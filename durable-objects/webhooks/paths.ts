@@ -1,11 +1,11 @@
+import { startsWithSegments } from "../../protocol/paths.ts";
 import type { VerifyRule } from "../../protocol/rules.ts";
 
 const withoutSlash = (prefix: string): string => prefix.replace(/\/\*?$/, "");
 
 /** By whole segments. */
 export function isUnder(prefix: string, path: string): boolean {
-  const base = withoutSlash(prefix);
-  return path.startsWith(base) && "/?".includes(path.charAt(base.length));
+  return startsWithSegments(path, withoutSlash(prefix));
 }
 
 /** As the most lenient router might read it: decoded, in any case, and with its slashes tidied. */

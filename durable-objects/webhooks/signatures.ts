@@ -1,3 +1,4 @@
+import { hmac, sha256Hex } from "../../database/crypto.ts";
 import { concatBytes, toHex } from "../../protocol/bytes.ts";
 import {
   type HeaderList,
@@ -18,20 +19,8 @@ const PROVIDER_BY_MARK = new Map(
   ),
 );
 
-async function hmac(
-  hash: string,
-  secret: Uint8Array,
-  parts: (string | Uint8Array)[],
-): Promise<Uint8Array> {
-  const key = await crypto.subtle.importKey("raw", secret, { name: "HMAC", hash }, false, ["sign"]);
-  const message = concatBytes(
-    parts.map((part) => (typeof part === "string" ? encodeText(part) : part)),
-  );
-  return new Uint8Array(await crypto.subtle.sign("HMAC", key, message));
-}
-
-const sha256 = async (bytes: Uint8Array): Promise<string> =>
-  toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)));
+const joined = (parts: (string | Uint8Array)[]): Uint8Array =>
+  concatBytes(parts.map((part) => (typeof part === "string" ? encodeText(part) : part)));
 
 export function providerOf(headers: HeaderList): Provider | undefined {
   return PROVIDER_BY_MARK.get(headers.find(([name]) => PROVIDER_BY_MARK.has(name))?.[0] ?? "");
@@ -69,10 +58,10 @@ export async function isSignedBy(
   const offered = scheme.offered(headers);
   if (offered.length === 0) return false;
   const statedHash = provider === "twilio" ? TWILIO_BODY_HASH.exec(path)?.[0] : undefined;
-  if (statedHash !== undefined && statedHash !== (await sha256(delivery.body))) return false;
+  if (statedHash !== undefined && statedHash !== (await sha256Hex(delivery.body))) return false;
 
   for (const message of scheme.messages(delivery, scheme.timestamp?.(headers) ?? "")) {
-    const expected = await hmac(scheme.hash, scheme.key(secret), message);
+    const expected = await hmac(scheme.hash, scheme.key(secret), joined(message));
     if (
       offered.some(
         (signature) =>
@@ -93,21 +82,21 @@ export async function signAfresh(
   const scheme = SCHEMES[provider];
   const head =
     provider === "twilio"
-      ? { ...given, path: given.path.replace(TWILIO_BODY_HASH, await sha256(body)) }
+      ? { ...given, path: given.path.replace(TWILIO_BODY_HASH, await sha256Hex(body)) }
       : given;
   const timestamp = String(Math.floor(Date.now() / 1000));
   const [message] = scheme.messages({ head, body }, timestamp);
   if (!message) return given;
 
   const changes = scheme.carry(
-    await hmac(scheme.hash, scheme.key(secret), message),
+    await hmac(scheme.hash, scheme.key(secret), joined(message)),
     timestamp,
     head.headers,
   );
   if (provider === "github" && headerValue(head.headers, "x-hub-signature")) {
     changes.push([
       "x-hub-signature",
-      `sha1=${toHex(await hmac("SHA-1", scheme.key(secret), message))}`,
+      `sha1=${toHex(await hmac("SHA-1", scheme.key(secret), joined(message)))}`,
     ]);
   }
   return { ...head, headers: withHeaders(head.headers, changes) };

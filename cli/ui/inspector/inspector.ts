@@ -1,6 +1,6 @@
 import type { ExchangeSummary } from "../../../protocol/api/history.ts";
 import { KiB } from "../../../protocol/limits.ts";
-import { asFailure, Failure } from "../../failure.ts";
+import { asFailure, explain, Failure } from "../../failure.ts";
 import { curlCommand } from "../../history/curl.ts";
 import type { Follower } from "../../history/follow.ts";
 import type { History } from "../../history/history.ts";
@@ -126,7 +126,8 @@ export class Inspector implements Follower {
 
   #act(action: (summary: ExchangeSummary) => Promise<void>): void {
     const { selected } = this;
-    if (selected) action(selected).catch((error: unknown) => this.#say(explain(error), "red"));
+    if (selected)
+      action(selected).catch((error: unknown) => this.#say(explain(asFailure(error)), "red"));
   }
 
   #say(text: string, style: Line["style"] = "green"): void {
@@ -149,7 +150,9 @@ export class Inspector implements Follower {
     // One at a time, so that a busy tunnel or a held key asks for the latest and skips the rest.
     this.#isLoading = true;
     void this.#detailOf(wanted.summary, wanted.isDiff)
-      .catch((error: unknown): Line[] => [{ text: printable(explain(error)), style: "red" }])
+      .catch((error: unknown): Line[] => [
+        { text: printable(explain(asFailure(error))), style: "red" },
+      ])
       .then((lines) => {
         if (
           wanted.summary?.id !== this.#loaded?.summary?.id ||
@@ -168,9 +171,4 @@ export class Inspector implements Follower {
       ? diffLines(await this.#history.show(exchange.replayOf), exchange)
       : exchangeLines(exchange);
   }
-}
-
-function explain(error: unknown): string {
-  const { message, advice } = asFailure(error);
-  return advice ? `${message} ${advice}` : message;
 }

@@ -1,3 +1,4 @@
+import { hmac, randomHex, sha256Hex } from "../../../database/crypto.ts";
 import { type Database, newId } from "../../../database/database.ts";
 import { readSigningKey } from "../../../database/settings.ts";
 import type { TokenRecord } from "../../../database/tokens.ts";
@@ -7,13 +8,13 @@ import { encodeText } from "../../../protocol/text.ts";
 import type { Env } from "../env.ts";
 
 export async function hashOf(secret: string): Promise<string> {
-  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", encodeText(secret))));
+  return sha256Hex(encodeText(secret));
 }
 
 export async function newSecret(
   kind: keyof typeof SECRET_PREFIXES,
 ): Promise<{ secret: string; hash: string }> {
-  const secret = SECRET_PREFIXES[kind] + toHex(crypto.getRandomValues(new Uint8Array(24)));
+  const secret = SECRET_PREFIXES[kind] + randomHex(24);
   return { secret, hash: await hashOf(secret) };
 }
 
@@ -42,12 +43,5 @@ export async function adminTokenHash(env: Env): Promise<string> {
 /** HMAC-SHA-256 under the edge's own key for that purpose, in hex. */
 export async function sign(db: Database, purpose: string, text: string): Promise<string> {
   const secret = encodeText(await readSigningKey(db, purpose));
-  const key = await crypto.subtle.importKey(
-    "raw",
-    secret,
-    { name: "HMAC", hash: "SHA-256" },
-    false,
-    ["sign"],
-  );
-  return toHex(new Uint8Array(await crypto.subtle.sign("HMAC", key, encodeText(text))));
+  return toHex(await hmac("SHA-256", secret, encodeText(text)));
 }

@@ -1,12 +1,12 @@
 import { Secret, TOTP } from "otpauth";
 import { renderSVG } from "uqr";
+import { randomHex } from "../../../database/crypto.ts";
 import * as records from "../../../database/sign-in-methods.ts";
 import { findUser, type UserRecord } from "../../../database/users.ts";
 import { cookie, readCookie } from "../../../durable-objects/cookies.ts";
 import { keeperObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Step } from "../../../protocol/api/sign-in.ts";
-import { toHex } from "../../../protocol/bytes.ts";
 import { DAY_MS } from "../../../protocol/limits.ts";
 import type { Call } from "../api/call.ts";
 import { hashOf } from "../auth/secrets.ts";
@@ -136,9 +136,7 @@ export async function newRecoveryCodes(): Promise<{
   recoveryCodes: string[];
   recoveryHashes: string[];
 }> {
-  const codes = Array.from({ length: RECOVERY_CODES }, () =>
-    toHex(crypto.getRandomValues(new Uint8Array(10))),
-  );
+  const codes = Array.from({ length: RECOVERY_CODES }, () => randomHex(10));
   return {
     recoveryCodes: codes.map((code) => code.replaceAll(/.{5}(?=.)/g, "$&-")),
     recoveryHashes: await Promise.all(codes.map(hashOf)),
