@@ -3,6 +3,7 @@ import seed from "../migrations/0001_seed.sql";
 import workers from "../migrations/0002_workers.sql";
 import signIn from "../migrations/0003_sign_in.sql";
 import visitTriggers from "../migrations/0004_visit_triggers.sql";
+import sites from "../migrations/0005_sites.sql";
 import type { Migration } from "./migrate.ts";
 
 /** Every file in migrations/, in order. A Worker cannot list a folder; a test checks this list. */
@@ -12,4 +13,5 @@ export const MIGRATIONS: Migration[] = [
   { name: "0002_workers.sql", sql: workers },
   { name: "0003_sign_in.sql", sql: signIn },
   { name: "0004_visit_triggers.sql", sql: visitTriggers },
+  { name: "0005_sites.sql", sql: sites },
 ];

@@ -1,5 +1,6 @@
 import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import type { RedirectDestination } from "../protocol/api/redirects.ts";
 import type { Scope } from "../protocol/api/scopes.ts";
 import type { Region } from "../protocol/api/status.ts";
 import type { TeamRole } from "../protocol/api/teams.ts";
@@ -50,6 +51,17 @@ export const members = sqliteTable(
   ],
 );
 
+export interface SiteSummary {
+  files: number;
+  bytes: number;
+  spa: boolean;
+  deployedAt: number;
+}
+
+/** `name` is that of `to`, when that could be on this edge. It is how loops are found. */
+export type StoredRedirect = RedirectDestination & { name: string | null };
+
+/** Whatever holds hostnames: tunnels, workers, sites and redirects. */
 export const tunnels = sqliteTable(
   "tunnels",
   {
@@ -65,6 +77,8 @@ export const tunnels = sqliteTable(
     enabled: integer("enabled", { mode: "boolean" }).notNull().default(true),
     region: text("region").$type<Region>(),
     rules: text("rules", { mode: "json" }).$type<HeldRules>().notNull().default({}),
+    site: text("site", { mode: "json" }).$type<SiteSummary>(),
+    redirect: text("redirect", { mode: "json" }).$type<StoredRedirect>(),
     generation: integer("generation").notNull().default(0),
     createdAt: integer("created_at").notNull(),
     lastUsedAt: integer("last_used_at").notNull(),

@@ -17,7 +17,7 @@ import type { TunnelChanges } from "../protocol/api/tunnels.ts";
 import { after, among, type Database, type Statement } from "./database.ts";
 import { changePolicies, NEXT_VERSION } from "./policies.ts";
 import { credentials, domains, hostnames, teams, tokens, tunnels, users } from "./schema.ts";
-import { IS_WORKER } from "./tunnel-kinds.ts";
+import { IS_WORKER, isOfKind, type Kind } from "./tunnel-kinds.ts";
 
 export type NewTunnel = Omit<typeof tunnels.$inferInsert, "createdAt" | "lastUsedAt">;
 
@@ -84,13 +84,14 @@ async function selectPage(
   return cutPage(rows, limit, ({ name }) => name);
 }
 
-/** With no owner, everyone's. Workers have a list of their own. */
+/** With no owner, everyone's. */
 export function listTunnels(
   db: Database,
   ownerId: string | undefined,
   page: PageQuery,
+  kind: Kind = "tunnel",
 ): Promise<Page<TunnelRecord>> {
-  return selectPage(db, and(ownedBy(ownerId), not(IS_WORKER)), page);
+  return selectPage(db, and(ownedBy(ownerId), isOfKind(kind)), page);
 }
 
 export function listWorkers(
@@ -195,7 +196,7 @@ function isUnusedSince(since: number): SQL | undefined {
     lt(tunnels.lastUsedAt, since),
     isNull(tunnels.expiresAt),
     not(isReserved),
-    not(IS_WORKER),
+    isOfKind("tunnel"),
   );
 }
 

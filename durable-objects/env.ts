@@ -1,13 +1,16 @@
+import { isAgentless } from "../database/tunnel-kinds.ts";
 import type { Region } from "../protocol/api/status.ts";
 import type { HostEnv } from "./hosts.ts";
 import type { Journal } from "./journal/journal.ts";
 import type { Keeper } from "./keeper/keeper.ts";
 import type { Presence } from "./presence/presence.ts";
+import type { Site } from "./site/site.ts";
 import type { Tunnel } from "./tunnel/tunnel.ts";
 
 export interface ObjectsEnv extends HostEnv {
   TUNNEL: DurableObjectNamespace<Tunnel>;
   JOURNAL: DurableObjectNamespace<Journal>;
+  SITE: DurableObjectNamespace<Site>;
   KEEPER: DurableObjectNamespace<Keeper>;
   PRESENCE: DurableObjectNamespace<Presence>;
 }
@@ -21,6 +24,19 @@ export function tunnelObject(
   region?: Region | null,
 ): DurableObjectStub<Tunnel> {
   return region ? env.TUNNEL.getByName(id, { locationHint: region }) : env.TUNNEL.getByName(id);
+}
+
+export function siteObject(env: ObjectsEnv, id: string): DurableObjectStub<Site> {
+  return env.SITE.getByName(id);
+}
+
+/** Whichever of the two holds that record's policy, and takes its visitors. */
+export function frontObject(
+  env: ObjectsEnv,
+  id: string,
+  region?: Region | null,
+): DurableObjectStub<Tunnel> | DurableObjectStub<Site> {
+  return isAgentless({ id }) ? siteObject(env, id) : tunnelObject(env, id, region);
 }
 
 export function journalObject(env: ObjectsEnv, tunnelId: string): DurableObjectStub<Journal> {

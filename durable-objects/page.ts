@@ -50,11 +50,21 @@ export interface Page {
   body: Html;
   /** Our own code, and never anyone's text. */
   script?: string;
+  /** The address of more of it. */
+  scriptUrl?: string;
 }
 
-/** A page that loads nothing, runs only its own script, and cannot be framed or read by another. */
+export const PAGE_HEADERS = {
+  "content-type": "text/html; charset=utf-8",
+  "cache-control": "no-store",
+  "cross-origin-opener-policy": "same-origin",
+  "referrer-policy": "same-origin",
+  "x-content-type-options": "nosniff",
+};
+
+/** A page that loads nothing foreign, runs only its own script, and cannot be framed or read by another. */
 export function pageResponse(
-  { title, eyebrow = "Tunnel", body, script }: Page,
+  { title, eyebrow = "Tunnel", body, script, scriptUrl }: Page,
   init: { status?: number; headers?: Headers } = {},
 ): Response {
   const nonce = crypto.randomUUID();
@@ -65,10 +75,7 @@ export function pageResponse(
     "content-security-policy",
     `${policy}; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'`,
   );
-  headers.set("content-type", "text/html; charset=utf-8");
-  headers.set("cache-control", "no-store");
-  headers.set("cross-origin-opener-policy", "same-origin");
-  headers.set("referrer-policy", "same-origin");
+  for (const [name, value] of Object.entries(PAGE_HEADERS)) headers.set(name, value);
 
   const inline = (tag: string, code: string): Html =>
     raw(`<${tag} nonce="${nonce}">${code}</${tag}>`);
@@ -84,6 +91,7 @@ export function pageResponse(
         ${body}
       </main>
       ${script && inline("script", script)}
+      ${scriptUrl && html`<script type="module" nonce="${nonce}" src="${scriptUrl}"></script>`}
     </html>`;
   if (document instanceof Promise) throw new TypeError("A page has a part that is not ready");
   return new Response(document.toString(), { status: init.status, headers });

@@ -23,6 +23,21 @@ export const VISITOR_ERRORS = {
     message: "The tunnel's agent is not connected. Try again once it is running.",
     retryAfterSeconds: 5,
   },
+  disabled: {
+    status: 503,
+    title: "Switched off",
+    message: "Its owner has disabled this address.",
+  },
+  not_found: {
+    status: 404,
+    title: "Page not found",
+    message: "This site has nothing at this path.",
+  },
+  method_not_allowed: {
+    status: 405,
+    title: "Method not allowed",
+    message: "A static site answers GET and HEAD only.",
+  },
   overloaded: {
     status: 503,
     title: "Tunnel busy",
@@ -77,9 +92,9 @@ export const VISITOR_ERRORS = {
   },
   needs_domain: {
     status: 403,
-    title: "Sign-in needs a domain",
+    title: "This needs a domain",
     message:
-      "This tunnel requires a login, which works only at its own hostname, on an edge that has a domain.",
+      "Logins and static sites work only at their own hostnames, on an edge that has a domain.",
   },
   bad_signature: {
     status: 401,

@@ -1,7 +1,8 @@
-import { readFile, rm, writeFile } from "node:fs/promises";
+import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { x } from "tinyexec";
 import { build } from "tsdown";
+import { build as vite } from "vite";
 import { QUIET_WRANGLER } from "../cli/deploy/quiet-wrangler.ts";
 import { tunnelsFileSchema } from "../cli/tunnels-file/json-schema.ts";
 import { licenceNotices } from "./licence-notices.ts";
@@ -18,6 +19,14 @@ async function buildCli(): Promise<string[]> {
     .flatMap((chunk) => (chunk.type === "chunk" ? chunk.moduleIds : []));
 }
 
+async function buildDashboard(): Promise<string[]> {
+  const result = await vite({ configFile: "dashboard/vite.config.ts" });
+  return [result]
+    .flat()
+    .flatMap((each) => ("output" in each ? each.output : []))
+    .flatMap((chunk) => (chunk.type === "chunk" ? chunk.moduleIds : []));
+}
+
 async function buildEdge(): Promise<string[]> {
   const { exitCode, stdout, stderr } = await x(
     process.execPath,
@@ -31,6 +40,8 @@ async function buildEdge(): Promise<string[]> {
 }
 
 await rm("dist", { recursive: true, force: true });
-const sources = await Promise.all([buildCli(), buildEdge()]);
+// Wrangler checks that the folder is there.
+await mkdir("dist/assets", { recursive: true });
+const sources = await Promise.all([buildCli(), buildDashboard(), buildEdge()]);
 await writeFile("dist/tunnels.schema.json", JSON.stringify(tunnelsFileSchema(), undefined, 2));
 await writeFile("dist/THIRD-PARTY-NOTICES.txt", await licenceNotices(sources.flat()));

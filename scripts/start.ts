@@ -35,7 +35,7 @@ if (!hasTarget) {
   console.error("Tunnelling a sample page. For your own app on port 3000: npm start -- 3000");
 }
 
-const cli = spawn(process.execPath, ["dist/cli/main.js", "http", ...args], {
+const cli = spawn(process.execPath, ["dist/cli/main.js", "http", "--dashboard", ...args], {
   stdio: "inherit",
   env: await localEnvironment(),
 });

@@ -1,6 +1,6 @@
 import type * as z from "zod";
 import type { Page } from "../../protocol/api/fields.ts";
-import type { Params, Route } from "../../protocol/api/route.ts";
+import { fillRoute, type Route, type RouteInput } from "../../protocol/api/route.ts";
 import { Failure } from "../failure.ts";
 import { callApi, fetchBytes } from "./client.ts";
 import type { Edge } from "./edge.ts";
@@ -8,13 +8,10 @@ import type { Edge } from "./edge.ts";
 const PAGE_SIZE = 500;
 const DOWNLOAD_TIMEOUT_MS = 300_000;
 
-export interface CallInput<Path extends string, Query, Body> {
-  params?: Params<Path>;
-  query?: z.input<Query>;
-  body?: z.input<Body>;
+export type CallInput<Path extends string, Query, Body> = RouteInput<Path, Query, Body> & {
   signal?: AbortSignal;
   timeoutMs?: number;
-}
+};
 
 /** An edge's API, typed by the definitions of its routes. */
 export class Api {
@@ -28,7 +25,7 @@ export class Api {
     route: Route<Path, Query, Body, z.ZodType<Result>>,
     { params, query, ...rest }: NoInfer<CallInput<Path, Query, Body>> = {},
   ): Promise<Result> {
-    const path = fillPath(route.path, params ?? {}) + searchOf(query ?? {});
+    const path = pathOf(route, { params, query });
     return callApi(this.edge, { ...rest, method: route.method, path, result: route.result });
   }
 
@@ -37,7 +34,7 @@ export class Api {
     route: Route<Path, Query>,
     { params, query }: NoInfer<CallInput<Path, Query, never>>,
   ): Promise<Buffer> {
-    const path = fillPath(route.path, params ?? {}) + searchOf(query ?? {});
+    const path = pathOf(route, { params, query });
     return fetchBytes(this.edge, { method: route.method, path, timeoutMs: DOWNLOAD_TIMEOUT_MS });
   }
 
@@ -49,8 +46,10 @@ export class Api {
   ): AsyncGenerator<Item> {
     let cursor: string | null | undefined;
     for (let left = max; left > 0 && cursor !== null;) {
-      const search = searchOf({ ...query, cursor, limit: Math.min(left, PAGE_SIZE) });
-      const path = fillPath(route.path, params ?? {}) + search;
+      const path = pathOf(route, {
+        params,
+        query: { ...query, cursor, limit: Math.min(left, PAGE_SIZE) },
+      });
       const page: Page<Item> = await callApi(this.edge, {
         method: "GET",
         path,
@@ -69,19 +68,9 @@ export async function collect<Item>(items: AsyncIterable<Item>): Promise<Item[]>
   return all;
 }
 
-function fillPath(path: string, params: Record<string, string>): string {
-  return path.replaceAll(/:(\w+)/g, (_match, name: string) => {
-    const value = params[name] ?? "";
-    // A URL would resolve these, and the call would go to another route.
-    if (/^\.*$/.test(value)) throw new Failure("usage", `"${value}" is not a name or an id.`);
-    return encodeURIComponent(value);
-  });
-}
-
-function searchOf(query: object): string {
-  const given = Object.entries(query).filter(([, value]) => value !== undefined);
-  const search = new URLSearchParams(
-    given.map(([name, value]): [string, string] => [name, String(value)]),
-  );
-  return given.length > 0 ? `?${search.toString()}` : "";
+function pathOf(route: Route, input: { params?: Record<string, string>; query?: object }): string {
+  // A URL would resolve these, and the call would go to another route.
+  const dots = Object.values(input.params ?? {}).find((value) => /^\.*$/.test(value));
+  if (dots !== undefined) throw new Failure("usage", `"${dots}" is not a name or an id.`);
+  return fillRoute(route, input);
 }

@@ -12,6 +12,8 @@ export interface ApiCall<Result> {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
   body?: unknown;
+  /** In place of `body`. */
+  bytes?: Uint8Array;
   /** For OAuth, in place of `body`. Its answers with the status 400 are results. */
   form?: URLSearchParams;
   result: z.ZodType<Result>;
@@ -34,15 +36,15 @@ export async function fetchBytes(
   call: Omit<ApiCall<unknown>, "result">,
 ): Promise<Buffer> {
   const { server } = edge;
-  const body = call.body === undefined ? call.form?.toString() : JSON.stringify(call.body);
-  const type = call.form ? "application/x-www-form-urlencoded" : "application/json";
+  const body = call.bytes ?? call.form?.toString() ?? JSON.stringify(call.body);
+  const subtype = call.bytes ? "octet-stream" : call.form ? "x-www-form-urlencoded" : "json";
   const options = await requestOptions(edge);
   const request = (server.protocol === "https:" ? https : http).request(
     new URL(call.path, server),
     {
       ...options,
       method: call.method,
-      headers: { ...options.headers, ...(body && { "content-type": type }) },
+      headers: { ...options.headers, ...(body && { "content-type": `application/${subtype}` }) },
       signal: call.signal,
     },
   );

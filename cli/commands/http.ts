@@ -1,5 +1,6 @@
 import { Command, Option } from "commander";
 import { formatTarget } from "../agent/target.ts";
+import { Api } from "../api/api.ts";
 import { withAdvice } from "../api/edge-errors.ts";
 import { chooseEdge, type EdgeChoice } from "../config/choose-edge.ts";
 import { withRememberedName } from "../config/remembered-names.ts";
@@ -9,6 +10,7 @@ import { Output, type OutputOptions } from "../ui/output.ts";
 import { TunnelPrinter } from "../ui/tunnel-printer.ts";
 import { serveOne } from "../watch/serve-one.ts";
 import { type WatchFlags, Watchers } from "../watch/watchers.ts";
+import { dashboardLinker } from "./sessions.ts";
 import { withEdgeOptions, withOutputOptions, withWatchOptions } from "./shared-options.ts";
 import { givenFlags, withTunnelOptions } from "./tunnel-options.ts";
 
@@ -16,6 +18,7 @@ interface HttpFlags extends EdgeChoice, OutputOptions, WatchFlags {
   port?: string;
   new?: boolean;
   qr?: boolean;
+  dashboard?: boolean;
 }
 
 export function httpCommand(): Command {
@@ -31,6 +34,7 @@ export function httpCommand(): Command {
     );
   return withOutputOptions(withWatchOptions(withEdgeOptions(withTunnelOptions(command))))
     .option("--qr", "draw the URL as a QR code")
+    .option("--dashboard", "print a link that opens the dashboard, signed in")
     .addHelpText(
       "after",
       "\nExamples:\n  tunnel http 3000\n  tunnel http 5173 --subdomain shop --route /api=4000",
@@ -62,6 +66,7 @@ async function runHttp(
   const options = await withRememberedName(spec, edge, place, output);
   const watchers = await Watchers.open(flags, output);
   watchers.add(new TunnelPrinter(output, { isLabelled: false, qr: flags.qr }));
+  if (flags.dashboard) watchers.add(dashboardLinker(new Api(edge), output));
   try {
     await serveOne(spec.name ?? `:${spec.target.port}`, options, watchers);
   } catch (error) {

@@ -8,12 +8,14 @@ import { replayCommand } from "./history/replay.ts";
 import { requestCommands } from "./history/requests.ts";
 import { domainCommands, subdomainCommands } from "./hostnames.ts";
 import { httpCommand } from "./http.ts";
+import { redirectCommands } from "./redirects.ts";
 import { serveCommand } from "./serve.ts";
 import { openCommand, sessionCommands } from "./sessions.ts";
 import { settingsCommands } from "./settings.ts";
 import { setupCommand } from "./setup.ts";
 import { shareCommands } from "./shares.ts";
 import { loginCommand, logoutCommand, profileCommands, whoamiCommand } from "./sign-in.ts";
+import { siteCommands } from "./sites.ts";
 import { startCommand } from "./start.ts";
 import { contextCommands, teamCommands } from "./teams.ts";
 import { enrolCommands, tokenCommands } from "./tokens.ts";
@@ -35,6 +37,7 @@ const SHARED_OPTION_WORDS: Record<string, number> = {
 export function buildProgram(): Command {
   const sections: Record<string, Command[]> = {
     "Opening tunnels:": [httpCommand(), startCommand(), workerCommands()],
+    "With no agent:": [siteCommands(), redirectCommands()],
     "Webhooks and history:": [
       inspectCommand(),
       requestCommands(),

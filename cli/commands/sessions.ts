@@ -1,21 +1,25 @@
 import type { Command } from "commander";
 import { listSessions, revokeSession } from "../../protocol/api/sign-in-methods.ts";
 import { createSignInLink } from "../../protocol/api/sign-in.ts";
+import type { Api } from "../api/api.ts";
+import { messageOf } from "../failure.ts";
 import { openInBrowser } from "../ui/browser.ts";
+import type { Output } from "../ui/output.ts";
 import { printDone, printList, printSecret, shortTime } from "../ui/table.ts";
+import type { Watcher } from "../watch/board.ts";
 import { apiCommand, commandGroup } from "./api-command.ts";
 
 export function openCommand(): Command {
   return apiCommand<{ browser: boolean }>(
     {
       usage: "open",
-      summary: "open the edge in a browser, signed in as you",
+      summary: "open the dashboard in a browser, signed in as you",
       example: "open",
       options: (command) => command.option("--no-browser", "only print the link"),
     },
     async ({ api, edge, output, flags }) => {
       const link = await api.call(createSignInLink);
-      printSecret(output, link, link.url, ["This link works once, for two minutes."]);
+      printSecret(output, link, link.url, ["This link works once, for ten minutes."]);
       if (flags.browser && !output.isJson) openInBrowser(link.url, edge.server);
     },
   );
@@ -56,4 +60,21 @@ export function sessionCommands(): Command {
         printDone(output, await api.call(revokeSession, { params: { id } }), `Revoked ${id}.`),
     ),
   ]);
+}
+
+/** Prints one link, under the first URL that goes online. */
+export function dashboardLinker(api: Api, output: Output): Watcher {
+  let printing: Promise<void> | undefined;
+  const print = async (): Promise<void> => {
+    const { url, expiresAt } = await api.call(createSignInLink);
+    if (output.isJson) return output.json({ event: "dashboard", url, expiresAt });
+    output.log("info", `Dashboard: ${url}`);
+    output.log("info", "That link works once, for ten minutes. Get another with: tunnel open");
+  };
+  return {
+    event(_name, { event }) {
+      if (event === "online")
+        printing ??= print().catch((error: unknown) => output.log("warn", messageOf(error)));
+    },
+  };
 }

@@ -64,7 +64,10 @@ export function regionOption(): Option {
 }
 
 /** The options behind `RuleFlags`. */
-export function withRuleOptions(command: Command): Command {
+export const withRuleOptions = (command: Command): Command =>
+  withWebhookOptions(withVisitorOptions(command));
+
+export function withVisitorOptions(command: Command): Command {
   return command
     .optionsGroup("Visitors:")
     .addOption(new Option("--password <password>", "ask visitors for this").env("TUNNEL_PASSWORD"))
@@ -95,7 +98,11 @@ export function withRuleOptions(command: Command): Command {
     .option("--allow-preflight", "let CORS preflights by")
     .option("--rate-limit <n>", "requests a minute for the whole tunnel", perMinute)
     .option("--visitor-rate-limit <n>", "requests a minute for each visitor address", perMinute)
-    .option("--max-body-size <size>", "the largest request body, such as 10MiB", byteSize)
+    .option("--max-body-size <size>", "the largest request body, such as 10MiB", byteSize);
+}
+
+function withWebhookOptions(command: Command): Command {
+  return command
     .optionsGroup("Webhooks:")
     .option("--no-history", "keep no record of requests")
     .option(

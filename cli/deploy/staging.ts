@@ -3,7 +3,7 @@ import { cp, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { parse as parseToml } from "smol-toml";
 import { writePrivateFile } from "../config/home.ts";
-import { BUNDLE_DIRECTORY, WRANGLER_CONFIG_PATH } from "../edge/package-files.ts";
+import { ASSETS_DIRECTORY, BUNDLE_DIRECTORY, WRANGLER_CONFIG_PATH } from "../edge/package-files.ts";
 
 export interface Upload {
   domain?: string | undefined;
@@ -27,6 +27,7 @@ export async function stageConfig(folder: string, { domain, token }: Upload = {}
     ...base,
     main: "edge/index.js",
     no_bundle: true,
+    assets: Object.assign({}, base.assets, { directory: "assets" }),
     vars: Object.assign(
       {},
       base.vars,
@@ -42,6 +43,7 @@ export async function stageConfig(folder: string, { domain, token }: Upload = {}
 export async function stageUpload(folder: string, upload: Upload): Promise<string[]> {
   await stageConfig(folder, upload);
   await cp(BUNDLE_DIRECTORY, join(folder, "edge"), { recursive: true });
+  await cp(ASSETS_DIRECTORY, join(folder, "assets"), { recursive: true });
   // Named, or `deploy` would follow a redirect left by some project in a folder above.
   const args = ["deploy", "--config", "wrangler.json"];
   if (!upload.token) return args;

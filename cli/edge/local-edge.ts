@@ -3,6 +3,7 @@ import { join } from "node:path";
 import type * as MiniflareModule from "miniflare";
 import { parse as parseToml } from "smol-toml";
 import * as z from "zod";
+import { readAsset } from "./assets.ts";
 
 /** The parts of wrangler.toml that a local run needs. */
 const WranglerConfig = z.object({
@@ -52,7 +53,7 @@ async function modulesIn(
 
 /** Runs the production bundle on workerd, on loopback. */
 export async function startLocalEdge(options: LocalEdgeOptions): Promise<LocalEdge> {
-  const { Miniflare, convertV4MiniflareOptions } = options.miniflare;
+  const { Miniflare, Response, convertV4MiniflareOptions } = options.miniflare;
   const config = WranglerConfig.parse(
     parseToml(await readFile(options.wranglerConfigPath, "utf8")),
   );
@@ -73,6 +74,13 @@ export async function startLocalEdge(options: LocalEdgeOptions): Promise<LocalEd
           { className: binding.class_name, useSQLite: true },
         ]),
       ),
+      // Miniflare's own assets would put a router in front of every visitor.
+      serviceBindings: {
+        ASSETS: async ({ url }: { url: string }) => {
+          const bytes = await readAsset(new URL(url).pathname);
+          return new Response(bytes, { status: bytes ? 200 : 404 });
+        },
+      },
       bindings: { LOCAL_EDGE: new Date().toISOString(), ...options.variables },
       // Miniflare's own entry Worker would halve the rate, and hold streams back to compress them.
       unsafeDirectSockets: [{ host: "127.0.0.1", port: options.port }],

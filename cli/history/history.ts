@@ -1,5 +1,6 @@
 import * as routes from "../../protocol/api/history.ts";
 import { getTunnel, listTunnels, type Tunnel } from "../../protocol/api/tunnels.ts";
+import { curlCommand } from "../../protocol/formats/curl.ts";
 import { type Api, collect } from "../api/api.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import { servedTunnels } from "../config/served-tunnels.ts";
@@ -52,6 +53,13 @@ export class History {
 
   show(id: number): Promise<routes.Exchange> {
     return this.api.call(routes.getRequest, { params: this.params(id) });
+  }
+
+  async curl(exchange: routes.Exchange): Promise<string> {
+    if (!exchange.request.truncated)
+      return curlCommand(exchange, await this.body(exchange, "request"));
+    const message = `Only part of request ${exchange.id}'s body was kept, so no command can repeat it.`;
+    throw new Failure("truncated", message);
   }
 
   /** All that was kept of it. */

@@ -3,6 +3,7 @@ import { rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { launchdPlist } from "../../protocol/formats/service-files.ts";
 import { homePath } from "../config/home.ts";
 import { Failure } from "../failure.ts";
 import { runProgram, tryProgram } from "./programs.ts";
@@ -15,9 +16,6 @@ const domain = (): string => `gui/${process.getuid?.()}`;
 const targetOf = (name: string): string => `${domain()}/${labelOf(name)}`;
 const print = (target: string): ReturnType<typeof tryProgram> =>
   tryProgram("launchctl", ["print", target]);
-
-const xmlString = (text: string): string =>
-  `<string>${text.replaceAll(/[&<>\r]/g, (character) => `&#${character.charCodeAt(0)};`)}</string>`;
 
 /** `bootout` may return while the job is still stopping, and until it has, loading it again fails. */
 async function unload(name: string): Promise<void> {
@@ -38,28 +36,8 @@ export const launchd: ServiceManager = {
   pathOf: (name) => join(homedir(), "Library/LaunchAgents", `${labelOf(name)}.plist`),
   isInstalled: (name) => existsSync(launchd.pathOf(name)),
 
-  describe: (name, command) => `<?xml version="1.0" encoding="UTF-8"?>
-<!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
-<plist version="1.0">
-<dict>
-  <key>Label</key>
-  ${xmlString(labelOf(name))}
-  <key>ProgramArguments</key>
-  <array>
-    ${command.map(xmlString).join("\n    ")}
-  </array>
-  <key>RunAtLoad</key>
-  <true/>
-  <key>KeepAlive</key>
-  <dict>
-    <key>SuccessfulExit</key>
-    <false/>
-  </dict>
-  <key>StandardErrorPath</key>
-  ${xmlString(homePath("services", name, "stderr.log"))}
-</dict>
-</plist>
-`,
+  describe: (name, command) =>
+    launchdPlist(labelOf(name), command, homePath("services", name, "stderr.log")),
 
   async check() {
     const { isSuccess, problem } = await print(domain());

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
+import { quoteForShell } from "../../protocol/formats/shell.ts";
 import { homePath } from "../config/home.ts";
 
 /** A service has none of the shell's variables, and without these it may never reach the edge. */
@@ -17,9 +18,6 @@ const MANAGED_NODES = [
 ];
 
 export const spareNodePath = (): string => homePath("services", "node.spare");
-
-export const quoteForShell = (word: string): string =>
-  `'${word.replaceAll("'", String.raw`'\''`)}'`;
 
 /**
  * The script that a service runs. Node's own path has a version in it and goes with the next

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
+import { systemdUnit } from "../../protocol/formats/service-files.ts";
 import { Failure } from "../failure.ts";
 import { runProgram, tryProgram } from "./programs.ts";
 import type { ServiceManager } from "./service.ts";
@@ -18,38 +19,13 @@ const unitOf = (name: string): string => `tunnel-worker-${name}.service`;
 const systemctl = (...args: string[]): Promise<void> =>
   runProgram("systemctl", ["--user", ...args]);
 
-/** Inside quotes systemd still reads `%` as a specifier, `$` as a variable and `\` as an escape. */
-export function quoteForSystemd(word: string): string {
-  const escaped = word
-    .replaceAll(/["\\]/g, "\\$&")
-    .replaceAll(/[%$]/g, "$&$&")
-    .replaceAll(
-      /(?=\p{ASCII})\p{Cc}/gu,
-      (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`,
-    );
-  return /^[\w/.-]+$/.test(word) ? word : `"${escaped}"`;
-}
-
 export const systemd: ServiceManager = {
   kind: "systemd",
   pathOf: (name) =>
     join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "systemd/user", unitOf(name)),
   isInstalled: (name) => existsSync(systemd.pathOf(name)),
 
-  // It waits for no network target: a user's manager has none, and the agent retries by itself.
-  describe: (name, command) => `[Unit]
-Description=Tunnel worker ${name}
-StartLimitIntervalSec=0
-
-[Service]
-ExecStart=${command.map(quoteForSystemd).join(" ")}
-Restart=on-failure
-RestartSec=5
-TimeoutStopSec=15
-
-[Install]
-WantedBy=default.target
-`,
+  describe: (name, command) => systemdUnit(`Tunnel worker ${name}`, command),
 
   async check() {
     const { isSuccess, problem } = await tryProgram("systemctl", ["--user", "daemon-reload"]);

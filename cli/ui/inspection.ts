@@ -1,8 +1,8 @@
 import type { HeaderList } from "../../protocol/heads.ts";
+import { textOf } from "../../protocol/text.ts";
 import { decompressed } from "../agent/body-sampler.ts";
 import type { BodySample, Inspection } from "../agent/events.ts";
 import { printable } from "./printable.ts";
-import { textOf } from "./text-of.ts";
 
 const MAX_SHOWN_CHARACTERS = 4096;
 /** Output gets pasted into tickets and kept in logs. */

@@ -14,6 +14,7 @@ export function refusal(
   const headers = new Headers({ [ERROR_HEADER]: code, "cache-control": "no-store" });
   const retryAfter = retryAfterSeconds ?? ("retryAfterSeconds" in error && error.retryAfterSeconds);
   if (retryAfter) headers.set("retry-after", String(retryAfter));
+  if (code === "method_not_allowed") headers.set("allow", "GET, HEAD");
   if (code === "password_required") {
     // In path mode a browser would offer one tunnel's password to any other in the same realm.
     const place = /^\/t\/[a-z\d-]+/i.exec(new URL(request.url).pathname)?.[0].toLowerCase();

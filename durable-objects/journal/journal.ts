@@ -14,15 +14,16 @@ import type { HeaderList } from "../../protocol/heads.ts";
 import { DAY_MS } from "../../protocol/limits.ts";
 import { within } from "../deadline.ts";
 import { type ObjectsEnv, presenceObject } from "../env.ts";
+import { Listeners } from "../listeners.ts";
 import { applySchema } from "../schema-steps.ts";
 import type { Appetite, Entry, StorageLimits, StoredRequest } from "./entry.ts";
 import { ExchangeTable, rowCount, type Side } from "./exchange-table.ts";
-import { Feed } from "./feed.ts";
 import { type Attempt, Inbox } from "./inbox.ts";
 import { type Row, rowOf } from "./row.ts";
 import { JOURNAL_SCHEMA } from "./schema.ts";
 import { Shelves } from "./shelves.ts";
 
+const MAX_LISTENERS = 50;
 const PRESENCE_TIMEOUT_MS = 2000;
 /** Minor exchanges are shed once this much of the day's budget is gone. */
 const MINOR_SHARE = 0.5;
@@ -38,7 +39,7 @@ export class Journal extends DurableObject<ObjectsEnv> {
   readonly #table: ExchangeTable;
   readonly #shelves: Shelves;
   readonly #inbox: Inbox;
-  readonly #feed: Feed;
+  readonly #listeners: Listeners<void>;
 
   constructor(state: DurableObjectState, env: ObjectsEnv) {
     super(state, env);
@@ -46,18 +47,18 @@ export class Journal extends DurableObject<ObjectsEnv> {
     this.#table = new ExchangeTable(state.storage.sql);
     this.#shelves = new Shelves(state.storage, this.#table);
     this.#inbox = new Inbox(state.storage.sql, this.#table, this.#shelves);
-    this.#feed = new Feed(state);
+    this.#listeners = new Listeners(state, MAX_LISTENERS);
   }
 
   /** Only the Worker's own call for the live feed comes here. */
   override fetch(): Response {
-    return this.#feed.accept();
+    return this.#listeners.accept();
   }
 
   override webSocketMessage(): void {}
 
   override webSocketClose(socket: WebSocket): void {
-    this.#feed.drop(socket);
+    this.#listeners.drop(socket);
   }
 
   override alarm(): void {
@@ -76,8 +77,8 @@ export class Journal extends DurableObject<ObjectsEnv> {
       if (appetite[shelf]) stored.push(...waiting);
     }
     if (stored.length > 0) this.#shelves.add(stored, limits);
-    if (this.#feed.hasListeners) {
-      this.#feed.announce(
+    if (!this.#listeners.isEmpty) {
+      this.#announce(
         stored.toSorted((a, b) => a.id - b.id).map(({ summaryJson }) => JSON.parse(summaryJson)),
       );
     }
@@ -87,7 +88,7 @@ export class Journal extends DurableObject<ObjectsEnv> {
   /** For what someone has asked for, and so waits to see. No budget applies. */
   keep(entry: Entry, limits: StorageLimits): void {
     this.#shelves.add([rowOf(entry)], limits);
-    this.#feed.announce([entry.summary]);
+    this.#announce([entry.summary]);
   }
 
   list(query: ExchangeQuery): Page<ExchangeSummary> {
@@ -158,7 +159,7 @@ export class Journal extends DurableObject<ObjectsEnv> {
     };
     this.#shelves.amend(stored, { summary, heads, responseBody });
     this.#shelves.save();
-    this.#feed.announce([summary]);
+    this.#announce([summary]);
     return true;
   }
 
@@ -169,7 +170,7 @@ export class Journal extends DurableObject<ObjectsEnv> {
   /** Gives false when the inbox is full. When this returns true, the request is on disk. */
   enqueue(entry: Entry, limits: StorageLimits): boolean {
     const summary = this.#inbox.add(entry, limits);
-    if (summary) this.#feed.announce([summary]);
+    if (summary) this.#announce([summary]);
     return summary !== undefined;
   }
 
@@ -184,7 +185,7 @@ export class Journal extends DurableObject<ObjectsEnv> {
   }
 
   settle(attempt: Attempt): void {
-    this.#feed.announce(this.#inbox.settle(attempt));
+    this.#announce(this.#inbox.settle(attempt));
   }
 
   listInbox(query: PageQuery): Page<ExchangeSummary> {
@@ -193,14 +194,19 @@ export class Journal extends DurableObject<ObjectsEnv> {
 
   changeInbox(choice: InboxChoice, state: "queued" | "dropped"): number {
     const changed = this.#inbox.change(choice, state);
-    this.#feed.announce(changed.slice(-1000));
+    this.#announce(changed.slice(-1000));
     return changed.length;
   }
 
   async destroy(): Promise<void> {
-    for (const socket of this.ctx.getWebSockets()) this.#feed.drop(socket);
+    for (const socket of this.ctx.getWebSockets()) this.#listeners.drop(socket);
     await this.ctx.storage.deleteAlarm();
     await this.ctx.storage.deleteAll();
+  }
+
+  #announce(summaries: ExchangeSummary[]): void {
+    let message: string | undefined;
+    if (summaries.length > 0) this.#listeners.send(() => (message ??= JSON.stringify(summaries)));
   }
 
   /** The budget is the whole edge's, and Presence hands it out in blocks. */

@@ -20,7 +20,8 @@ type Row = Omit<Connection, "connectedAt" | "endedAt"> & {
   endedAt: number | null;
 };
 
-export type OnlineTunnel = { tunnelId: string; protocol: string; agents: number };
+/** `versions` is a JSON array. */
+export type OnlineTunnel = { tunnelId: string; protocol: string; agents: number; versions: string };
 
 /** Agents' sessions, past and present. One that has lost its connection stays open while it may resume. */
 export class ConnectionLog {
@@ -52,7 +53,7 @@ export class ConnectionLog {
   /** With `agents` 0, a tunnel whose sessions are all away. */
   open(selection: Selection & { accountId?: string }): OnlineTunnel[] {
     const [condition, values] = matching(selection);
-    const query = `SELECT tunnelId, protocol, sum(endedAt IS NULL) AS agents FROM connections WHERE isOpen AND ${condition} GROUP BY +tunnelId`;
+    const query = `SELECT tunnelId, protocol, sum(endedAt IS NULL) AS agents, json_group_array(DISTINCT version) AS versions FROM connections WHERE isOpen AND ${condition} GROUP BY +tunnelId`;
     return this.#sql.exec<OnlineTunnel>(query, ...values).toArray();
   }
 

@@ -7,6 +7,7 @@ import { type ObjectsEnv, tunnelObject } from "../env.ts";
 import { applySchema } from "../schema-steps.ts";
 import { Stored } from "../stored.ts";
 import { ConnectionLog, type OnlineTunnel } from "./connection-log.ts";
+import { EventFeed, type Happening } from "./event-feed.ts";
 import { addTraffic, noTraffic, type Report, type Selection } from "./report.ts";
 import { PRESENCE_SCHEMA } from "./schema.ts";
 import { TrafficLog } from "./traffic-log.ts";
@@ -21,6 +22,7 @@ const MAX_SPARE_ROWS = 5000;
 export class Presence extends DurableObject<ObjectsEnv> {
   readonly #connections: ConnectionLog;
   readonly #traffic: TrafficLog;
+  readonly #events: EventFeed;
   readonly #rowsGranted: Stored<{ day: number; rows: number }>;
   /** Tunnels that were admitted under a quota and have not reported yet. */
   readonly #seats = new Map<string, { accountId: string; until: number }>();
@@ -30,6 +32,7 @@ export class Presence extends DurableObject<ObjectsEnv> {
     applySchema(state.storage, PRESENCE_SCHEMA);
     this.#connections = new ConnectionLog(state.storage.sql);
     this.#traffic = new TrafficLog(state.storage.sql);
+    this.#events = new EventFeed(state);
     this.#rowsGranted = new Stored(state.storage.kv, "rowsGranted", { day: 0, rows: 0 });
 
     // A local edge has a new value each time it starts, and no socket outlasts that.
@@ -38,10 +41,33 @@ export class Presence extends DurableObject<ObjectsEnv> {
     run.value = env.LOCAL_EDGE ?? "";
   }
 
+  /** Only the Worker's own call for the events comes here, with a `Subscription` as its query. */
+  override fetch({ url }: Request): Response {
+    return this.#events.accept(JSON.parse(decodeURIComponent(new URL(url).search.slice(1))));
+  }
+
+  override webSocketMessage(): void {}
+
+  override webSocketClose(socket: WebSocket): void {
+    this.#events.listeners.drop(socket);
+  }
+
+  announce(happening: Happening): void {
+    this.#events.announce(happening);
+  }
+
   report(report: Report): void {
+    const { id: tunnelId, name, ownerId } = report.tunnel;
+    const countAgents = (): number => this.#connections.online({ tunnelId })[0]?.agents ?? 0;
+    const before = countAgents();
     if (report.open.length > 0) this.#seats.delete(report.tunnel.id);
     this.#connections.record(report);
     this.#traffic.record(report);
+    const [agents, { requests, errors, bytesIn, bytesOut }] = [countAgents(), report.traffic];
+    const tell = (action: string, detail: object): void =>
+      this.announce({ action, ownerId, tunnelId, detail: { tunnel: name, ...detail } });
+    if (agents !== before) tell(agents > before ? "agent.online" : "agent.offline", { agents });
+    if (requests + bytesIn + bytesOut > 0) tell("traffic", { requests, errors, bytesIn, bytesOut });
   }
 
   /** Whether the account may have this tunnel online. If so, its place is held for a moment. */

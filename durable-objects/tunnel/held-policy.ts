@@ -22,9 +22,9 @@ export class HeldPolicy implements AccessPolicy {
   constructor(kv: SyncKvStorage) {
     this.#policy = new Stored<Policy | null>(kv, "policy", null);
     this.#agentRules = new Stored<HeldRules[]>(kv, "agentRules", []);
-    this.#requirements = this.#combine();
     this.passes = new Passes(kv);
-    this.#recombine();
+    this.#requirements = this.#combine();
+    this.#followRequirements();
   }
 
   get current(): Policy | null {
@@ -134,7 +134,11 @@ export class HeldPolicy implements AccessPolicy {
     const combined = this.#combine();
     if (JSON.stringify(combined) !== JSON.stringify(this.#requirements))
       this.#requirements = combined;
-    const { locks, identityFields } = combined;
+    this.#followRequirements();
+  }
+
+  #followRequirements(): void {
+    const { locks, identityFields } = this.#requirements;
     this.passes.follow(locks.length > 0 ? JSON.stringify([locks, identityFields]) : "");
     this.#grants = new Set([...(this.current?.visits ?? []), ...this.shares.map(({ id }) => id)]);
   }

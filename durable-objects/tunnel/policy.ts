@@ -1,3 +1,4 @@
+import type { RedirectDestination } from "../../protocol/api/redirects.ts";
 import type { HeldRules } from "../../protocol/rules.ts";
 import type { Share } from "../gate/doorman.ts";
 import type { StorageLimits } from "../journal/entry.ts";
@@ -27,6 +28,7 @@ export interface Policy {
   generation: number;
   /** The tunnel's and the operator's. All are enforced, and the agent's with them. */
   rules: HeldRules[];
+  redirect?: RedirectDestination;
   loginByDefault: boolean;
   /** The ids of the logins that still count. */
   visits: string[];

@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import { ApiError, type ApiErrorCode } from "../../protocol/api/errors.ts";
+import { ApiError } from "../../protocol/api/errors.ts";
 import { toTimeOrNull } from "../../protocol/api/fields.ts";
 import type { TunnelStatus } from "../../protocol/api/tunnels.ts";
 import { ABNORMAL, TUNNEL_OFFLINE } from "../../protocol/closing.ts";
@@ -10,6 +10,7 @@ import { Doorman } from "../gate/doorman.ts";
 import { type Caller, Entrance } from "../gate/entrance.ts";
 import { Gate } from "../gate/gate.ts";
 import type { Journal } from "../journal/journal.ts";
+import { refusable, type Refused } from "../refusable.ts";
 import { soon } from "../soon.ts";
 import { Agents } from "./agents.ts";
 import { Alarm } from "./alarm.ts";
@@ -192,16 +193,8 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     await this.ctx.storage.deleteAll();
   }
 
-  /** A refusal is a result, because an error loses its class on the way to the Worker. */
-  async replay(order: ReplayOrder): Promise<Replayed | { refusal: ApiErrorCode; message: string }> {
-    try {
-      return await this.#replayer.replay(order);
-    } catch (error) {
-      if (error instanceof ApiError) return { refusal: error.code, message: error.message };
-      throw error;
-    } finally {
-      this.#settle();
-    }
+  replay(order: ReplayOrder): Promise<Replayed | Refused> {
+    return refusable(() => this.#replayer.replay(order)).finally(() => this.#settle());
   }
 
   invite(caller: Caller): Promise<string | undefined> {

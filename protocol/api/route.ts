@@ -23,6 +23,8 @@ export interface Route<
   action?: string;
   query?: Query;
   body?: Body;
+  /** Of a body that the handler passes on unread. `body` then only describes it. */
+  rawBodyType?: string;
   /** 64 KiB unless stated. */
   maxBodyBytes?: number;
   result: Result;
@@ -50,3 +52,26 @@ export type Params<Path extends string> = Record<ParamNames<Path>, string>;
 
 /** The request header that names the context: `personal`, the default, or `team:<slug>`. */
 export const CONTEXT_HEADER = "tunnel-context";
+
+/** What a client gives to call a route. `bytes` is for one that takes no JSON. */
+export interface RouteInput<Path extends string, Query, Body> {
+  params?: Params<Path>;
+  query?: z.input<Query>;
+  body?: z.input<Body>;
+  bytes?: Uint8Array<ArrayBuffer>;
+}
+
+/** The path to call, with its query. */
+export function fillRoute(
+  { path }: Route,
+  { params = {}, query = {} }: { params?: Record<string, string>; query?: object },
+): string {
+  const search = Object.entries(query)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `${name}=${encodeURIComponent(String(value).toWellFormed())}`)
+    .join("&");
+  const filled = path.replaceAll(/:(\w+)/g, (_match, name: string) =>
+    encodeURIComponent(params[name] ?? ""),
+  );
+  return search ? `${filled}?${search}` : filled;
+}

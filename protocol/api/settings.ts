@@ -65,6 +65,9 @@ export const Settings = z.strictObject({
         .default(256 * MiB),
     })
     .prefault({}),
+  sites: z
+    .strictObject({ bytes: z.int().min(1).max(4_000_000_000).default(500_000_000) })
+    .prefault({}),
   retention: z
     .strictObject({
       auditDays: days.default(90),

@@ -10,6 +10,10 @@ export const SignInMethods = z.object({
   hasPassword: z.boolean(),
   hasAuthenticator: z.boolean(),
   recoveryCodesLeft: z.int(),
+  /** The edge's providers, with which an account can be connected. */
+  providers: z.array(z.object({ name: z.string(), label: z.string() })).default([]),
+  /** The edge takes no passkeys or passwords. */
+  oidcOnly: z.boolean().default(false),
   /** Passkeys, and accounts with providers. */
   items: z.array(
     z.object({

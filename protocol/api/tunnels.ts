@@ -33,6 +33,7 @@ export const ListedTunnel = Tunnel.extend({
   /** `unknown` when the edge's live state cannot be read. */
   state: z.enum(["online", "offline", "disabled", "unknown"]),
   agents: z.int(),
+  agentVersions: z.array(z.string()).default([]),
 });
 export type ListedTunnel = z.infer<typeof ListedTunnel>;
 
@@ -63,6 +64,12 @@ export const TunnelChanges = z
   .partial();
 export type TunnelChanges = z.infer<typeof TunnelChanges>;
 
+/** Further names to add to the same tunnel: labels, or whole hostnames. */
+export const Aliases = z
+  .array(Reference)
+  .max(MAX_HOSTNAMES - 1)
+  .default([]);
+
 export const claimTunnel = route({
   method: "POST",
   path: "/api/tunnels/claim",
@@ -74,11 +81,7 @@ export const claimTunnel = route({
     name: Reference.optional(),
     /** The name is last time's, not the user's choice, so a tunnel-bound token overrules it. */
     isRemembered: z.boolean().default(false),
-    /** Further names for the same tunnel: labels, or whole hostnames. */
-    aliases: z
-      .array(Reference)
-      .max(MAX_HOSTNAMES - 1)
-      .default([]),
+    aliases: Aliases,
     region: Region.optional(),
   }),
   result: Tunnel.extend({
@@ -156,7 +159,7 @@ export const updateTunnel = route({
   summary: "Change a tunnel; disabling it disconnects its agents",
   access: "write",
   action: "tunnel.update",
-  body: TunnelChanges,
+  body: TunnelChanges.extend({ aliases: Aliases }),
   result: ListedTunnel,
 });
 

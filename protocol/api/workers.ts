@@ -1,10 +1,9 @@
 import * as z from "zod";
-import { MAX_HOSTNAMES } from "../limits.ts";
 import { RuleChanges } from "../rules.ts";
 import { Flag, pageOf, PageQuery, Reference, Time } from "./fields.ts";
 import { route } from "./route.ts";
 import { Region } from "./status.ts";
-import { ListedTunnel, TunnelChanges } from "./tunnels.ts";
+import { Aliases, ListedTunnel, TunnelChanges } from "./tunnels.ts";
 
 export const QUARANTINE_MS = 30 * 86_400_000;
 
@@ -30,10 +29,7 @@ const Settings = z.strictObject({
   port: TunnelChanges.shape.port,
   description: TunnelChanges.shape.description,
   rules: RuleChanges.optional(),
-  aliases: z
-    .array(Reference)
-    .max(MAX_HOSTNAMES - 1)
-    .default([]),
+  aliases: Aliases,
 });
 const WithToken = { token: z.string(), tokenExpiresAt: Time.nullable() };
 

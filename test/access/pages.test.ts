@@ -21,7 +21,7 @@ async function openAs(page, control, token) {
     ).stdout.trim(),
   );
   await press(page, "Continue");
-  await sees(page, "Ways to sign in");
+  await sees(page, "Get started");
 }
 
 describe.runIf(hasBrowser())("in a browser", () => {
@@ -46,8 +46,9 @@ describe.runIf(hasBrowser())("in a browser", () => {
     await sees(page, "does not know this token");
     await page.getByLabel("Admin token").fill(ADMIN_TOKEN);
     await press(page, "Continue as an admin");
+    await page.getByRole("link", { name: "your account" }).click();
     await press(page, "Add a passkey");
-    await sees(page, /Added 20/);
+    await sees(page, /^Passkey$/);
     await page.getByText("Set a password").click();
     await page.getByLabel("New password").fill("a long enough password");
     await press(page, "Save password");
@@ -93,7 +94,7 @@ describe.runIf(hasBrowser())("in a browser", () => {
     );
     await page.getByLabel("Choose a user name").fill("newcomer");
     await press(page, "Create my account");
-    await sees(page, "Ways to sign in");
+    await sees(page, "Get started");
 
     await using login = new Cli(["login", "--browser", "--server", edge.server], {
       home: home.path,

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { ADMIN_TOKEN } from "../harness/edge.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
@@ -12,10 +13,12 @@ const documented = Object.entries<object>(document.paths).flatMap(([path, method
   Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
 );
 
+const EMPTY_FILE = { path: "index.html", size: 0, sha256: createHash("sha256").digest("hex") };
+
 let worlds = 0;
 
 /** A team with a tunnel, all made by its owner, and people who stand in each relation to it. */
-async function makeWorld() {
+async function makeWorld(route = "") {
   const n = ++worlds;
   const [owner, member, stranger, spare] = await Promise.all(
     ["owner", "member", "stranger", "spare"].map((role) => addUser(edge, `${role}${n}`)),
@@ -28,19 +31,30 @@ async function makeWorld() {
   for (const user of [member, spare]) await make(`/api/teams/${slug}/members`, { user: user.name });
   await admin.api("POST", `/api/teams/${slug}/members`, { user: "admin" });
   const tunnel = await make("/api/tunnels", { subdomain: name });
-  await visit(tunnel.url);
-  await eventually(async () =>
-    expect((await owner.api("GET", `/api/tunnels/${tunnel.id}/requests/1`)).status).toBe(200),
-  );
+  if (!route || route.includes("{requestId}")) {
+    await visit(tunnel.url);
+    await eventually(async () =>
+      expect((await owner.api("GET", `/api/tunnels/${tunnel.id}/requests/1`)).status).toBe(200),
+    );
+  }
   const bound = await make("/api/tokens", { label: "bound", tunnel: name });
+  // Only what the route is about, since a world is made for each.
+  const idOf = async (path, body, by?) =>
+    !route || route.includes(path) ? (await make(path, body, by)).id : "";
+  const site = await idOf("/api/sites", { subdomain: `${name}-site` });
+  const deployId = site && (await make(`/api/sites/${site}/deploys`, { files: [EMPTY_FILE] })).id;
+  if (site)
+    await owner.api("PUT", `/api/sites/${site}/deploys/${deployId}/files/${EMPTY_FILE.sha256}`);
   const ids = {
     tunnels: tunnel.id,
-    workers: (await make("/api/workers", { name: "job" })).id,
+    sites: site,
+    redirects: await idOf("/api/redirects", { from: `${name}-old`, to: name }),
+    workers: await idOf("/api/workers", { name: "job" }),
     tokens: bound.id,
     users: spare.id,
-    domains: (await make("/api/domains", { hostname: `${name}.example.org`, tunnel: name })).id,
-    enrolments: (await make("/api/enrolments", {})).id,
-    invitations: (await admin.api("POST", "/api/invitations", {})).json.id,
+    domains: await idOf("/api/domains", { hostname: `${name}.example.org`, tunnel: name }),
+    enrolments: await idOf("/api/enrolments", {}),
+    invitations: await idOf("/api/invitations", {}, admin),
   };
   const tokens = {
     nobody: null,
@@ -55,6 +69,9 @@ async function makeWorld() {
       .replace("{slug}", slug)
       .replace("{requestId}", "1")
       .replace("{name}", name)
+      .replace("{deployId}", deployId)
+      .replace("{sha256}", EMPTY_FILE.sha256)
+      .replace("{table}", "users")
       .replace("{user}", spare.name);
   return { n, slug, name, context, spare, stranger, tokens, fill };
 }
@@ -129,6 +146,18 @@ const TABLE: Record<string, [statuses: string, body?: (world: World, role: strin
   "POST /api/workers/{id}/suspend": ["401 404 403 403 200"],
   "POST /api/workers/{id}/restore": ["401 404 403 403 200"],
   "DELETE /api/workers/{id}": ["401 404 403 403 200"],
+  "GET /api/sites": ["401 200 200 403 200"],
+  "POST /api/sites": ["401 409 403 403 200", ({ name }) => ({ subdomain: `${name}-site` })],
+  "POST /api/sites/{id}/deploys": ["401 404 403 403 201", () => ({ files: [EMPTY_FILE] })],
+  "PUT /api/sites/{id}/deploys/{deployId}/files/{sha256}": ["401 404 403 403 200"],
+  "POST /api/sites/{id}/deploys/{deployId}/publish": ["401 404 403 403 200"],
+  "DELETE /api/sites/{id}": ["401 404 403 403 200"],
+  "GET /api/redirects": ["401 200 200 403 200"],
+  "POST /api/redirects": ["401 409 403 403 200", ({ name }) => ({ from: `${name}-old`, to: name })],
+  "DELETE /api/redirects/{id}": ["401 404 403 403 200"],
+  "GET /api/events": ["401 426 426 403 426"],
+  "GET /api/database": ["401 403 403 403 200"],
+  "GET /api/database/{table}": ["401 403 403 403 200"],
   "GET /api/subdomains": ["401 200 200 403 200"],
   "POST /api/subdomains": ["401 409 403 403 200", ({ name }) => ({ name })],
   "GET /api/subdomains/{name}": ["401 200 200 403 200"],
@@ -185,7 +214,7 @@ describe("every route in the OpenAPI document", () => {
     "%s lets in whom it should, tells a stranger nothing, and audits a change",
     async (route) => {
       const [[method = "", path = ""], [expected, body] = [""]] = [route.split(" "), TABLE[route]];
-      const world = await makeWorld();
+      const world = await makeWorld(route);
       const auditedBefore = await lastAuditId();
       const statuses: number[] = [];
       for (const role of ROLES) {
@@ -201,7 +230,7 @@ describe("every route in the OpenAPI document", () => {
       expect(statuses.join(" ")).toBe(expected);
       const isChange =
         method !== "GET" &&
-        !/\/(claim|options)$/.test(path) &&
+        !/\/(claim|options|deploys|\{sha256\})$/.test(path) &&
         statuses.some((status) => status < 300);
       expect((await lastAuditId()) !== auditedBefore).toBe(isChange);
     },
@@ -258,7 +287,7 @@ describe("every route in the OpenAPI document", () => {
       const [method = "", path = ""] = route.split(" ");
       const { parameters = [], requestBody } = document.paths[path][method.toLowerCase()];
       const valid = TABLE[route]?.[1]?.(world, "nonsense");
-      const fields = Object.keys(requestBody?.content["application/json"].schema.properties ?? {});
+      const fields = Object.keys(requestBody?.content["application/json"]?.schema.properties ?? {});
       const check = async (field, target, body?: unknown) => {
         const { status, text } = await edge.api(method, target, body, {
           headers: { "tunnel-context": world.context, origin: edge.server },

@@ -2,12 +2,13 @@ import { refusal } from "../../durable-objects/gate/refusal.ts";
 import { destinationOf } from "../../durable-objects/hosts.ts";
 import { control } from "./api/control.ts";
 import { runCron } from "./cron.ts";
-import { type Env } from "./env.ts";
+import type { Env } from "./env.ts";
 import { serveVisitor } from "./visitors.ts";
 
 export { Journal } from "../../durable-objects/journal/journal.ts";
 export { Keeper } from "../../durable-objects/keeper/keeper.ts";
 export { Presence } from "../../durable-objects/presence/presence.ts";
+export { Site } from "../../durable-objects/site/site.ts";
 export { Tunnel } from "../../durable-objects/tunnel/tunnel.ts";
 
 export default {

@@ -1,6 +1,7 @@
 import { findTunnelId } from "../../database/hostnames.ts";
-import { tunnelObject } from "../../durable-objects/env.ts";
+import { frontObject } from "../../durable-objects/env.ts";
 import { ERROR_HEADER, refusal } from "../../durable-objects/gate/refusal.ts";
+import { PROBE_NAME } from "../../protocol/dashboard-paths.ts";
 import { readyDatabase } from "./database.ts";
 import type { Env } from "./env.ts";
 import { HostnameCache } from "./hostname-cache.ts";
@@ -11,6 +12,13 @@ function isUnknownTunnel(response: Response): boolean {
   return response.status === 404 && response.headers.get(ERROR_HEADER) === "unknown_tunnel";
 }
 
+/** For any page to read, so that the dashboard can. */
+const answerProbe = (): Response =>
+  Response.json(
+    { probe: "tunnel" },
+    { headers: { "access-control-allow-origin": "*", "cache-control": "no-store" } },
+  );
+
 /** Hands a visitor's request to its tunnel, and returns the response as it is. */
 export async function serveVisitor(
   request: Request,
@@ -18,9 +26,10 @@ export async function serveVisitor(
   env: Env,
   context: ExecutionContext,
 ): Promise<Response> {
+  if (name === PROBE_NAME) return answerProbe();
   const lookup = async (): Promise<string | undefined> =>
     findTunnelId(await readyDatabase(env), name);
-  const forward = (id: string): Promise<Response> => tunnelObject(env, id).fetch(request);
+  const forward = (id: string): Promise<Response> => frontObject(env, id).fetch(request);
 
   try {
     const cachedId = hostnames.get(name, lookup, (work) => context.waitUntil(work));

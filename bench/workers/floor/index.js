@@ -12,5 +12,6 @@ export class Tunnel extends DurableObject {
 export class Journal extends DurableObject {}
 export class Keeper extends DurableObject {}
 export class Presence extends DurableObject {}
+export class Site extends DurableObject {}
 
 export default { fetch: (request, env) => env.TUNNEL.getByName("floor").fetch(request) };

@@ -2,7 +2,7 @@
 // Locally the Worker and its objects share an isolate, and so these counters.
 import edge, { Journal as ProductionJournal, Tunnel as ProductionTunnel } from "./production.js";
 
-export { Keeper, Presence } from "./production.js";
+export { Keeper, Presence, Site } from "./production.js";
 
 const meter = { messages: 0, wakeUps: 0, d1Queries: 0, rowsWritten: 0, journalRows: 0 };
 

@@ -2,7 +2,6 @@ import { once } from "node:events";
 import { type Command, Option } from "commander";
 import { clearRequests, type ExchangeSummary } from "../../../protocol/api/history.ts";
 import { Failure } from "../../failure.ts";
-import { curlCommand } from "../../history/curl.ts";
 import { follow } from "../../history/follow.ts";
 import { harEntry } from "../../history/har.ts";
 import type { Filters, History } from "../../history/history.ts";
@@ -170,8 +169,7 @@ async function tail(history: History, output: Output): Promise<void> {
 
 async function* asCurl(history: History, ids: number[]): AsyncGenerator<string> {
   for (const [index, id] of ids.entries()) {
-    const exchange = await history.show(id);
-    yield `${index > 0 ? "\n" : ""}${curlCommand(exchange, await history.body(exchange, "request"))}\n`;
+    yield `${index > 0 ? "\n" : ""}${await history.curl(await history.show(id))}\n`;
   }
 }
 

@@ -1,7 +1,6 @@
 import type { ExchangeSummary } from "../../../protocol/api/history.ts";
 import { KiB } from "../../../protocol/limits.ts";
 import { asFailure, explain, Failure } from "../../failure.ts";
-import { curlCommand } from "../../history/curl.ts";
 import type { Follower } from "../../history/follow.ts";
 import type { History } from "../../history/history.ts";
 import { replay } from "../../history/replay.ts";
@@ -118,8 +117,7 @@ export class Inspector implements Follower {
     this.#act(async ({ id, requestBytes }) => {
       if (requestBytes > MAX_COPIED_BYTES)
         throw new Failure("too_large", `Too large to copy. Use: tunnel requests export ${id}`);
-      const exchange = await this.#history.show(id);
-      copy(curlCommand(exchange, await this.#history.body(exchange, "request")));
+      copy(await this.#history.curl(await this.#history.show(id)));
       this.#say(`Sent #${id} to the terminal's clipboard, as curl.`);
     });
   }

@@ -1,9 +1,12 @@
 import { listAudit } from "../../../database/audit.ts";
+import { listTeams } from "../../../database/teams.ts";
 import { within } from "../../../durable-objects/deadline.ts";
 import { presenceObject } from "../../../durable-objects/env.ts";
+import type { Subscription } from "../../../durable-objects/presence/event-feed.ts";
 import type { Selection } from "../../../durable-objects/presence/report.ts";
 import * as routes from "../../../protocol/api/activity.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
+import { followEvents } from "../../../protocol/api/events.ts";
 import { mapPage, toTime } from "../../../protocol/api/fields.ts";
 import { flushAnonymousRefusals } from "../audit.ts";
 import { insistOnRole, listedOwner, tunnelFor } from "../auth/access.ts";
@@ -12,12 +15,26 @@ import { formatMetrics } from "../metrics.ts";
 import { PRESENCE_TIMEOUT_MS } from "../plans.ts";
 import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
+import { insistOnWebSocket } from "./input.ts";
+
+/** Their ids wait out hibernation in a socket's attachment. */
+const MAX_TEAMS_FOLLOWED = 200;
 
 export const activityEndpoints = [
   forUsers(routes.listConnections, async (call, { query }) => {
     const { cursor, limit, protocol } = query;
     const selection = await selectionOf(call, query);
     return ask(presenceObject(call.env).history({ ...selection, cursor, limit, protocol }));
+  }),
+
+  forUsers(followEvents, async ({ env, db, caller, request }, { query: { after } }) => {
+    insistOnWebSocket(request);
+    const { id } = caller.user;
+    const teams = await listTeams(db, id, { all: false, limit: MAX_TEAMS_FOLLOWED });
+    const ownerIds = isAdmin(caller) ? null : [id, ...teams.items.map((team) => team.id)];
+    const query = encodeURIComponent(JSON.stringify({ ownerIds, after } satisfies Subscription));
+    const headers = { upgrade: "websocket" };
+    return presenceObject(env).fetch(`https://presence.invalid/?${query}`, { headers });
   }),
 
   forUsers(routes.getStats, async (call, { query }) => {

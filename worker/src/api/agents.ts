@@ -6,6 +6,7 @@ import { holdRules } from "../../../durable-objects/gate/password.ts";
 import { clientAddress, clientCertificate } from "../../../durable-objects/hosts.ts";
 import type { AttachCall } from "../../../durable-objects/tunnel/calls.ts";
 import { audienceOf } from "../../../protocol/access-rules.ts";
+import { parseJson } from "../../../protocol/api/checking.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { claimTunnel, connectTunnel, openAnonymousTunnel } from "../../../protocol/api/tunnels.ts";
 import { DISMISSALS, Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
@@ -21,7 +22,7 @@ import { presentTunnel } from "../tunnels/present.ts";
 import { insistOnDomain } from "../tunnels/rules.ts";
 import type { BearerCall } from "./call.ts";
 import { boundToken, type Endpoint, forAgents, forAnyone, type Incoming } from "./endpoint.ts";
-import { parseJson } from "./input.ts";
+import { insistOnWebSocket } from "./input.ts";
 
 /** They wait out hibernation in the attachment of the agent's socket. */
 const MAX_AGENT_RULES_LENGTH = 6000;
@@ -114,13 +115,7 @@ async function readAttach(
   credential: string,
 ): Promise<AttachCall> {
   const { headers } = request;
-  const offered = headers.get("sec-websocket-protocol")?.split(/\s*,\s*/);
-  if (headers.get("upgrade")?.toLowerCase() !== "websocket" || !offered?.includes(SUBPROTOCOL)) {
-    throw new ApiError(
-      "unsupported_protocol",
-      `This route takes a WebSocket that speaks ${SUBPROTOCOL}.`,
-    );
-  }
+  insistOnWebSocket(request, SUBPROTOCOL);
   const { rules, ...hello } = parseJson(Hello, HELLO_HEADER, () =>
     decodeURIComponent(headers.get(HELLO_HEADER) ?? ""),
   );

@@ -6,21 +6,24 @@ import { DEVICE_FLOW } from "../../../protocol/api/sign-in.ts";
 import { getOpenApi } from "../../../protocol/api/status.ts";
 import { KiB } from "../../../protocol/limits.ts";
 import type { Env } from "../env.ts";
-import { errorPage, PAGES } from "../pages/pages.ts";
+import { serveAsset } from "../pages/assets.ts";
+import { errorPage, pageAt } from "../pages/pages.ts";
 import { pollDevice, startDevice } from "../sign-in/devices.ts";
-import { ACCOUNT_PATH } from "../sign-in/providers.ts";
 import { accountEndpoints } from "./account.ts";
 import { activityEndpoints } from "./activity.ts";
 import { agentEndpoints } from "./agents.ts";
 import { codeEndpoints } from "./codes.ts";
+import { databaseEndpoints } from "./database.ts";
 import { domainEndpoints } from "./domains.ts";
 import { always, audited, type Endpoint, type Incoming } from "./endpoint.ts";
 import { historyEndpoints } from "./history.ts";
 import { describeApi } from "./openapi.ts";
+import { redirectEndpoints } from "./redirects.ts";
 import { settingsEndpoints } from "./settings.ts";
 import { shareEndpoints } from "./shares.ts";
 import { signInMethodEndpoints } from "./sign-in-methods.ts";
 import { signInEndpoints } from "./sign-in.ts";
+import { siteEndpoints } from "./sites.ts";
 import { findProblem, statusEndpoints } from "./status.ts";
 import { subdomainEndpoints } from "./subdomains.ts";
 import { teamEndpoints } from "./teams.ts";
@@ -43,6 +46,8 @@ const ENDPOINTS: Endpoint[] = [
   ...historyEndpoints,
   ...shareEndpoints,
   ...workerEndpoints,
+  ...siteEndpoints,
+  ...redirectEndpoints,
   ...subdomainEndpoints,
   ...domainEndpoints,
   ...tokenEndpoints,
@@ -51,16 +56,20 @@ const ENDPOINTS: Endpoint[] = [
   ...userEndpoints,
   ...settingsEndpoints,
   ...activityEndpoints,
+  ...databaseEndpoints,
 ];
 
 /** Everything on the control host. */
 export const control = new Hono<{ Bindings: Env }>()
-  .get("/", async (c) => {
+  .get("/", async (c, next) => {
     const problem = await findProblem(c.env);
-    return !problem && wantsPage(c.req.raw)
-      ? c.redirect(ACCOUNT_PATH)
-      : c.text(`${problem ?? "This is a Tunnel edge."}\n`);
+    if (!problem && wantsPage(c.req.raw)) return next();
+    return c.text(`${problem ?? "This is a Tunnel edge."}\n`);
   })
+  .get(
+    "/assets/:file{\\w[\\w.-]*}",
+    async (c) => (await serveAsset(c.env, c.req.path)) ?? c.notFound(),
+  )
   .notFound(() => render(new ApiError("not_found", "There is no such route.")))
   .onError((error) => {
     if (error instanceof ApiError) return render(error);
@@ -74,14 +83,15 @@ for (const { route, serve } of ENDPOINTS) {
   );
 }
 
-for (const [path, serve] of Object.entries(PAGES)) {
-  control.get(path, (c) =>
-    audited(incomingOf(c), { method: "GET", path }, serve).catch((error: unknown) => {
-      if (error instanceof ApiError) return errorPage(error);
-      throw error;
-    }),
-  );
-}
+control.get("*", (c) => {
+  const { path } = c.req;
+  const serve = pageAt(path);
+  if (!serve) return c.notFound();
+  return audited(incomingOf(c), { method: "GET", path }, serve).catch((error: unknown) => {
+    if (error instanceof ApiError) return errorPage(error);
+    throw error;
+  });
+});
 
 for (const [path, serve] of [
   [DEVICE_FLOW.startPath, startDevice],

@@ -1,3 +1,4 @@
+import { wouldLoop } from "../../../database/agentless.ts";
 import { isUniqueViolation, unlessRefused } from "../../../database/database.ts";
 import {
   type DomainRecord,
@@ -13,6 +14,7 @@ import * as routes from "../../../protocol/api/hostnames.ts";
 import { MAX_HOSTNAMES } from "../../../protocol/limits.ts";
 import { listedOwner, noSuch, tunnelFor } from "../auth/access.ts";
 import { isAdmin } from "../auth/caller.ts";
+import { redirectLoop } from "../tunnels/agentless.ts";
 import { isCustom } from "../tunnels/names.ts";
 import { pushPolicies } from "../tunnels/policy-push.ts";
 import type { UserCall } from "./call.ts";
@@ -42,6 +44,9 @@ export const domainEndpoints = [
   forUsers(routes.approveDomain, async (call, { params }) => {
     const domain = await domainFor(call, params.id);
     if (domain.isApproved) return present(domain);
+    const { redirect } = await tunnelFor(call, domain.tunnelId, "manage");
+    if (redirect && (await wouldLoop(call.db, domain.hostname, redirect.name)))
+      throw redirectLoop();
     const assignment = {
       tunnelId: domain.tunnelId,
       before: [],

@@ -1,5 +1,6 @@
 import type * as z from "zod";
 import { readCookie } from "../../../durable-objects/cookies.ts";
+import { presenceObject } from "../../../durable-objects/env.ts";
 import { clientAddress } from "../../../durable-objects/hosts.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Params, Route } from "../../../protocol/api/route.ts";
@@ -99,6 +100,11 @@ export async function audited(
   };
   const background = (work: Promise<unknown>): void => incoming.waitUntil(work.catch(() => {}));
 
+  const record = async (note: Call["audit"]): Promise<void> => {
+    await recordAudit(db, note);
+    const { action, ownerId, actor, detail } = note;
+    if (action) background(presenceObject(env).announce({ action, ownerId, actor, detail }));
+  };
   const cookies: string[] = [];
 
   try {
@@ -112,12 +118,12 @@ export async function audited(
       cookies,
       background,
     });
-    await recordAudit(db, audit);
+    await record(audit);
     for (const cookie of cookies) response.headers.append("set-cookie", cookie);
     return response;
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
-    if (error.code === "not_yet_applied") await recordAudit(db, audit);
+    if (error.code === "not_yet_applied") await record(audit);
     // A stranger is told that a thing does not exist, which is a refusal too when they meant to change it.
     const isRefusal =
       AUDITED_REFUSALS.has(error.code) || (error.code === "not_found" && route.action);
@@ -129,7 +135,7 @@ export async function audited(
         subject,
         message: error.message,
       };
-      await recordAudit(db, { ...audit, action: "refusal", detail });
+      await record({ ...audit, action: "refusal", detail });
     } else if (isRefusal) {
       await recordAnonymousRefusal(db, address, error.code);
     }

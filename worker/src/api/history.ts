@@ -1,14 +1,16 @@
 import { journalObject, tunnelObject } from "../../../durable-objects/env.ts";
 import type { Journal } from "../../../durable-objects/journal/journal.ts";
+import { accepted } from "../../../durable-objects/refusable.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { DONE } from "../../../protocol/api/fields.ts";
 import * as routes from "../../../protocol/api/history.ts";
 import { RequestHead } from "../../../protocol/heads.ts";
 import { MAX_HEAD_BYTES } from "../../../protocol/limits.ts";
 import { recordAudit } from "../audit.ts";
-import { noSuch, tunnelFor } from "../auth/access.ts";
+import { noSuch, tunnelFor, withAgent } from "../auth/access.ts";
 import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
+import { insistOnWebSocket } from "./input.ts";
 
 /** A captured body is a stranger's, and must never run as a page of the control host. */
 const INERT = {
@@ -25,9 +27,7 @@ export const historyEndpoints = [
 
   forUsers(routes.followRequests, async (call, { params }) => {
     const { journal } = await open(call, params.id, "see");
-    if (call.request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
-      throw new ApiError("unsupported_protocol", "This route takes a WebSocket.");
-    }
+    insistOnWebSocket(call.request);
     return journal.fetch("https://journal.invalid/", { headers: { upgrade: "websocket" } });
   }),
 
@@ -66,8 +66,7 @@ export const historyEndpoints = [
     ) {
       await recordAudit(call.db, { ...call.audit, action: "request.sign" });
     }
-    const result = await tunnelObject(call.env, id).replay(order);
-    if ("refusal" in result) throw new ApiError(result.refusal, result.message);
+    const result = accepted(await tunnelObject(call.env, id).replay(order));
 
     const { resigned, warnings } = result;
     Object.assign(call.audit.detail, {
@@ -115,7 +114,7 @@ async function open(
   reference: string,
   purpose: Parameters<typeof tunnelFor>[2],
 ): Promise<Opened> {
-  const { id, name } = await tunnelFor(call, reference, purpose);
+  const { id, name } = withAgent(await tunnelFor(call, reference, purpose));
   call.audit.detail = { tunnel: name };
   return { id, journal: journalObject(call.env, id) };
 }

@@ -1,32 +1,6 @@
-import type * as z from "zod";
+import { checked, parseJson } from "../../../protocol/api/checking.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Route } from "../../../protocol/api/route.ts";
-
-/** A failure names the field, or else `subject`. */
-export function checked<Value>(schema: z.ZodType<Value>, subject: string, value: unknown): Value {
-  const result = schema.safeParse(value);
-  if (result.success) return result.data;
-  const problems = result.error.issues.map((issue) => {
-    const path = issue.code === "unrecognized_keys" ? [...issue.path, issue.keys[0]] : issue.path;
-    const message = issue.code === "unrecognized_keys" ? "is not a known field" : issue.message;
-    return `${path.join(".").slice(0, 100) || subject}: ${message}`;
-  });
-  throw new ApiError("invalid_request", problems.slice(0, 5).join("; "));
-}
-
-export function parseJson<Value>(
-  schema: z.ZodType<Value>,
-  subject: string,
-  read: () => string,
-): Value {
-  let json: unknown;
-  try {
-    json = JSON.parse(read());
-  } catch {
-    throw new ApiError("invalid_request", `${subject}: not valid JSON`);
-  }
-  return checked(schema, subject, json);
-}
 
 export interface RawInput {
   params: Record<string, string>;
@@ -39,7 +13,8 @@ export async function readInput(
   request: Request,
   params: Record<string, string>,
 ): Promise<RawInput> {
-  const text = route.body ? await request.text() : "";
+  const schema = route.rawBodyType ? undefined : route.body;
+  const text = schema ? await request.text() : "";
   const query = Object.fromEntries(new URL(request.url).searchParams);
   return {
     // Every parameter is an id or a name, and those have no capitals.
@@ -47,6 +22,14 @@ export async function readInput(
       Object.entries(params).map(([name, value]) => [name, value.toLowerCase()]),
     ),
     query: route.query ? checked(route.query, "query", query) : {},
-    body: route.body ? parseJson(route.body, "body", () => text || "{}") : {},
+    body: schema ? parseJson(schema, "body", () => text || "{}") : {},
   };
+}
+
+export function insistOnWebSocket({ headers }: Request, subprotocol?: string): void {
+  const offered = headers.get("sec-websocket-protocol")?.split(/\s*,\s*/) ?? [];
+  const isUpgrade = headers.get("upgrade")?.toLowerCase() === "websocket";
+  if (isUpgrade && (!subprotocol || offered.includes(subprotocol))) return;
+  const speaking = subprotocol ? ` that speaks ${subprotocol}` : "";
+  throw new ApiError("unsupported_protocol", `This route takes a WebSocket${speaking}.`);
 }

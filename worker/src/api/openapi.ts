@@ -31,7 +31,7 @@ export function describeApi(routes: Route[]): { openapi: string } {
 }
 
 function describeRoute(route: Route): RouteConfig {
-  const { method, path, summary, access, query, body, result, status = 200 } = route;
+  const { method, path, summary, access, query, body, rawBodyType, result, status = 200 } = route;
   const names = Array.from(path.matchAll(PARAMETER), ([, name]) => [name, z.string()]);
   const content = { [route.mediaType ?? "application/json"]: { schema: result } };
   return {
@@ -44,7 +44,10 @@ function describeRoute(route: Route): RouteConfig {
       params: z.object(Object.fromEntries(names)),
       query,
       headers: access === "public" ? undefined : ContextHeader,
-      body: body && { content: { "application/json": { schema: body } } },
+      body:
+        (body ?? rawBodyType)
+          ? { content: { [rawBodyType ?? "application/json"]: { schema: body ?? {} } } }
+          : undefined,
     },
     responses: {
       [status]:

@@ -10,6 +10,7 @@ import {
 import { IS_ANONYMOUS, IS_WORKER } from "../../../database/tunnel-kinds.ts";
 import { deletionOf } from "../../../database/tunnels.ts";
 import { clientCertificate } from "../../../durable-objects/hosts.ts";
+import { checked } from "../../../protocol/api/checking.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { BUILT_IN_PLANS } from "../../../protocol/api/plans.ts";
 import {
@@ -24,7 +25,6 @@ import { pushPending } from "../tunnels/policy-push.ts";
 import { insistOnDomain } from "../tunnels/rules.ts";
 import type { UserCall } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
-import { checked } from "./input.ts";
 
 /** No setting lies deeper, and SQLite fails on JSON that is nested without end. */
 const MAX_DEPTH = 6;

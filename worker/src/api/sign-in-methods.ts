@@ -1,5 +1,6 @@
 import type { Database } from "../../../database/database.ts";
 import { deleteOtherSessions, deleteSession, listSessions } from "../../../database/sessions.ts";
+import { readSettings } from "../../../database/settings.ts";
 import * as records from "../../../database/sign-in-methods.ts";
 import { keeperObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
@@ -10,6 +11,7 @@ import { isAdmin } from "../auth/caller.ts";
 import { insistOnFullAccess } from "../auth/minting.ts";
 import { creationOptions, register } from "../sign-in/passkeys.ts";
 import { newRecoveryCodes, rememberBrowser } from "../sign-in/passwords.ts";
+import { providerLabels } from "../sign-in/providers.ts";
 import { spendTries } from "../sign-in/tickets.ts";
 import { pushPending } from "../tunnels/policy-push.ts";
 import type { UserCall } from "./call.ts";
@@ -93,13 +95,16 @@ function managingSessions(call: UserCall): UserCall {
   throw new ApiError("forbidden", 'This needs a token with the scope "tokens".');
 }
 
-export async function methodsOf(db: Database, userId: string): Promise<routes.SignInMethods> {
-  const [password, passkey, provider] = await Promise.all([
+async function methodsOf(db: Database, userId: string): Promise<routes.SignInMethods> {
+  const [{ signIn }, password, passkey, provider] = await Promise.all([
+    readSettings(db),
     records.findPassword(db, userId),
     records.listPasskeys(db, userId),
     records.listIdentities(db, userId),
   ]);
   return {
+    providers: providerLabels(signIn),
+    oidcOnly: signIn.oidcOnly,
     hasPassword: password !== undefined,
     hasAuthenticator: Boolean(password?.totpSecret),
     recoveryCodesLeft: password?.recoveryHashes.length ?? 0,
@@ -114,7 +119,7 @@ export async function methodsOf(db: Database, userId: string): Promise<routes.Si
   };
 }
 
-export async function sessionsOf(
+async function sessionsOf(
   db: Database,
   userId: string,
   currentId: string | undefined,

@@ -4,8 +4,8 @@ import { tunnelObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { DONE, mapPage } from "../../../protocol/api/fields.ts";
 import * as routes from "../../../protocol/api/tunnels.ts";
-import { listedOwner, noSuch, tunnelFor } from "../auth/access.ts";
-import { claim } from "../tunnels/claim.ts";
+import { listedOwner, noSuch, tunnelFor, withAgent } from "../auth/access.ts";
+import { addAliases, claim } from "../tunnels/claim.ts";
 import { checkedName } from "../tunnels/names.ts";
 import { pushPolicies } from "../tunnels/policy-push.ts";
 import { statePresenter } from "../tunnels/present.ts";
@@ -42,21 +42,23 @@ export const tunnelEndpoints = [
   ),
 
   forUsers(routes.getTunnelStatus, async (call, { params }) => {
-    const { id, region } = await tunnelFor(call, params.id, "see");
+    const { id, region } = withAgent(await tunnelFor(call, params.id, "see"));
     return tunnelObject(call.env, id, region).status();
   }),
 
-  forUsers(routes.updateTunnel, async (call, { params, body: { rules, ...fields } }) => {
-    const { id } = await managed(call, params.id, {
+  forUsers(routes.updateTunnel, async (call, { params, body: { rules, aliases, ...fields } }) => {
+    const tunnel = await managed(call, params.id, {
       ...fields,
       rules: rules && Object.keys(rules),
     });
+    const { id } = tunnel;
+    await addAliases(call, tunnel, aliases);
     await records.updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
     return pushed(call, id);
   }),
 
   forUsers(routes.closeTunnel, async (call, { params }) => {
-    const { id } = await managed(call, params.id);
+    const { id } = withAgent(await managed(call, params.id));
     await records.closeTunnel(call.db, id);
     return pushed(call, id);
   }),

@@ -29,8 +29,7 @@ import { isAdmin } from "../auth/caller.ts";
 import { expiryWithin, scopesWithin } from "../auth/minting.ts";
 import { newToken } from "../auth/secrets.ts";
 import { type Account, accountOf, usageOf, warningsFor, workerAccount } from "../plans.ts";
-import { claim } from "../tunnels/claim.ts";
-import { checkedAlias } from "../tunnels/names.ts";
+import { addAliases } from "../tunnels/claim.ts";
 import { pushPolicies } from "../tunnels/policy-push.ts";
 import { statePresenter } from "../tunnels/present.ts";
 import { firstRules, rulesPatch } from "../tunnels/rules.ts";
@@ -81,7 +80,7 @@ export const workerEndpoints = [
 
     try {
       await pushPolicies(env, db, [id]);
-      await addAliases(call, subdomain, aliases);
+      await addAliases(call, worker, aliases);
     } catch (error) {
       // Its token is lost with this response, so the worker must not stay.
       await pushPolicies(env, db, await deleteTunnel(db, id));
@@ -113,8 +112,9 @@ export const workerEndpoints = [
   }),
 
   forUsers(routes.updateWorker, async (call, { params, body: { aliases, rules, ...fields } }) => {
-    const { id, name } = await workerFor(call, params.id, "manage");
-    await addAliases(call, name, aliases);
+    const worker = await workerFor(call, params.id, "manage");
+    const { id } = worker;
+    await addAliases(call, worker, aliases);
     await updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
     return pushed(call, id);
   }),
@@ -189,14 +189,8 @@ async function workerFor(
   purpose: "see" | "manage",
 ): Promise<TunnelRecord> {
   const isShort = !/_|--/.test(reference);
-  const lookup = tunnelFor(
-    call,
-    isShort ? workerSubdomain(reference, teamOf(call).slug) : reference,
-    purpose,
-  );
-  const worker = await lookup.catch((error: unknown) => {
-    throw error instanceof ApiError && error.code === "not_found" ? noSuch("worker") : error;
-  });
+  const name = isShort ? workerSubdomain(reference, teamOf(call).slug) : reference;
+  const worker = await tunnelFor(call, name, purpose, "worker");
   if (!isWorker(worker)) throw noSuch("worker");
   call.audit.detail = { worker: worker.name, id: worker.id };
   return worker;
@@ -206,15 +200,6 @@ async function workerFor(
 function serviceToken({ caller }: UserCall, tunnelId: string): ReturnType<typeof newToken> {
   const terms = { scopes: scopesWithin(caller, ["attach"]), expiresAt: expiryWithin(caller) };
   return newToken({ userId: null, tunnelId, label: "service", ...terms });
-}
-
-async function addAliases(call: UserCall, name: string, aliases: string[]): Promise<void> {
-  if (aliases.length > 0)
-    await claim(call, {
-      name,
-      aliases: aliases.map((alias) => checkedAlias(alias, call.env)),
-      fields: {},
-    });
 }
 
 function quotaOf({ id, plan, seats }: Account): WorkerQuota {

@@ -1,4 +1,5 @@
 import { findTeam, type TeamRecord } from "../../../database/teams.ts";
+import { isAgentless, kindOf } from "../../../database/tunnel-kinds.ts";
 import { findTunnel, type TunnelRecord } from "../../../database/tunnels.ts";
 import { findUser, type UserRecord } from "../../../database/users.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
@@ -36,20 +37,27 @@ export async function tunnelFor(
   call: UserCall,
   reference: string,
   purpose: "see" | "serve" | "manage",
+  noun = "tunnel",
 ): Promise<TunnelRecord> {
   const tunnel = await findTunnel(call.db, reference);
-  if (!tunnel) throw noSuch("tunnel");
+  if (!tunnel) throw noSuch(noun);
   const role = await roleTowards(call, tunnel.ownerId);
   const isOverseer = isAdmin(call.caller) && purpose !== "serve";
-  if (!role && !isOverseer) throw noSuch("tunnel");
+  if (!role && !isOverseer) throw noSuch(noun);
 
   const mayManage =
     isOverseer || outranks(role, "admin") || tunnel.createdBy === call.caller.user.id;
   if (purpose === "manage" && !mayManage) {
-    throw new ApiError("forbidden", "Only its creator or a team admin may change this tunnel.");
+    throw new ApiError("forbidden", `Only its creator or a team admin may change this ${noun}.`);
   }
   call.audit.ownerId = tunnel.ownerId;
-  return tunnel;
+  return purpose === "serve" ? withAgent(tunnel) : tunnel;
+}
+
+/** For what makes no sense of a site or a redirect. */
+export function withAgent(tunnel: TunnelRecord): TunnelRecord {
+  if (!isAgentless(tunnel)) return tunnel;
+  throw new ApiError("conflict", `"${tunnel.name}" is a ${kindOf(tunnel)}, and has no agent.`);
 }
 
 export async function teamFor(call: UserCall, slug: string, needed: TeamRole): Promise<TeamRecord> {

@@ -4,16 +4,16 @@ import { isClaimed } from "../../../database/users.ts";
 import { redirect, VISIT_PATH } from "../../../durable-objects/gate/challenges.ts";
 import { type Html, type Page, pageResponse } from "../../../durable-objects/page.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
+import { isDashboardPath } from "../../../protocol/dashboard-paths.ts";
 import type { Call } from "../api/call.ts";
-import { methodsOf, sessionsOf } from "../api/sign-in-methods.ts";
 import { hasAllScopes } from "../auth/minting.ts";
 import { DEVICE_PATH, findDevice } from "../sign-in/devices.ts";
-import { ACCOUNT_PATH, CALLBACK_PATH, returnFromProvider } from "../sign-in/providers.ts";
+import { CALLBACK_PATH, returnFromProvider } from "../sign-in/providers.ts";
 import { LINK_PATH } from "../sign-in/secrets.ts";
 import { chainOf, sessionCaller } from "../sign-in/sessions.ts";
 import { enter, goalOf } from "../sign-in/visits.ts";
-import { accountPage, deviceApprovalPage, deviceCodePage, unwelcomePage } from "./account.ts";
-import { SCRIPT } from "./script.ts";
+import { deviceApprovalPage, deviceCodePage, unwelcomePage } from "./approvals.ts";
+import { dashboardPage } from "./assets.ts";
 import {
   CLAIM_PATH,
   claimPage,
@@ -24,7 +24,7 @@ import {
 } from "./sign-in.ts";
 
 const respond = (page: Page, status?: number): Response =>
-  pageResponse({ ...page, script: SCRIPT }, { status });
+  pageResponse({ ...page, scriptUrl: "/assets/sign-in.js" }, { status });
 
 /** Shown in the wanted page's place, so that reloading is all it takes to go on. */
 async function askToSignIn(call: Call, reason?: Html): Promise<Response> {
@@ -39,8 +39,19 @@ async function askToSignIn(call: Call, reason?: Html): Promise<Response> {
   );
 }
 
-/** The control host's pages, by path. */
-export const PAGES: Record<string, (call: Call) => Promise<Response>> = {
+/** Whoever is not signed in is asked to, at the address that they wanted. */
+async function dashboard(call: Call): Promise<Response> {
+  if (await sessionCaller(call)) return dashboardPage(call);
+  const { providers } = (await readSettings(call.db)).signIn;
+  const isNew = Object.keys(providers).length === 0 && !(await isClaimed(call.db));
+  return isNew ? respond(claimPage()) : askToSignIn(call);
+}
+
+/** What makes the control host's page at that path, if there is one. */
+export const pageAt = (path: string): ((call: Call) => Promise<Response>) | undefined =>
+  isDashboardPath(path) ? dashboard : PAGES[path];
+
+const PAGES: Record<string, (call: Call) => Promise<Response>> = {
   [CLAIM_PATH]: async () => respond(claimPage()),
   [LINK_PATH]: async () => respond(linkPage()),
   [INVITATION_PATH]: async ({ db }) => respond(invitationPage((await readSettings(db)).signIn)),
@@ -49,24 +60,6 @@ export const PAGES: Record<string, (call: Call) => Promise<Response>> = {
     const returnTo = await returnFromProvider(call);
     call.audit.action = "session.start";
     return redirect(returnTo);
-  },
-
-  async [ACCOUNT_PATH](call) {
-    const { db } = call;
-    const [caller, { signIn: settings }] = await Promise.all([
-      sessionCaller(call),
-      readSettings(db),
-    ]);
-    if (!caller) {
-      const isNew = Object.keys(settings.providers).length === 0 && !(await isClaimed(db));
-      return isNew ? respond(claimPage()) : askToSignIn(call);
-    }
-    const { user, session } = caller;
-    const [methods, sessions] = await Promise.all([
-      methodsOf(db, user.id),
-      sessionsOf(db, user.id, session.id),
-    ]);
-    return respond(accountPage({ user, settings, methods, sessions }));
   },
 
   async [DEVICE_PATH](call) {
@@ -102,6 +95,6 @@ export const PAGES: Record<string, (call: Call) => Promise<Response>> = {
 export function errorPage({ message, status }: ApiError): Response {
   const body = html`<h1>That did not work</h1>
     <p>${message}</p>
-    <a href="${ACCOUNT_PATH}">Start again</a>`;
+    <a href="/">Start again</a>`;
   return pageResponse({ title: "That did not work", body }, { status });
 }

@@ -3,27 +3,15 @@ import type { Html } from "../../../durable-objects/page.ts";
 import type { Route } from "../../../protocol/api/route.ts";
 import type { SignInSettings } from "../../../protocol/api/sign-in-settings.ts";
 import { signInWithProvider, signOut } from "../../../protocol/api/sign-in.ts";
-import { usableProviders } from "../sign-in/providers.ts";
-
-const KIND_LABELS = { github: "GitHub", gitlab: "GitLab", oidc: undefined };
+import { providerLabels } from "../sign-in/providers.ts";
 
 export interface FormOptions {
-  /** For the route's `:id`. */
-  id?: string;
-  passkey?: "create" | "get";
+  usesPasskey?: boolean;
 }
 
 /** The method is for a browser with no script, which would otherwise put a password in the URL. */
-export function apiForm(
-  { method, path }: Route,
-  content: Html,
-  { id = "", passkey }: FormOptions = {},
-): Html {
-  return html`<form
-    method="post"
-    data-api="${method} ${path.replace(":id", id)}"
-    data-passkey="${passkey}"
-  >
+export function apiForm({ path }: Route, content: Html, { usesPasskey }: FormOptions = {}): Html {
+  return html`<form method="post" data-api="${path}" ${usesPasskey && "data-passkey"}>
     ${content}
     <p role="alert"></p>
   </form>`;
@@ -43,12 +31,10 @@ export const nameField = (label: string): Html =>
   /></label>`;
 
 export function providerForms(settings: SignInSettings, verb: string, fields: Html): Html[] {
-  return Array.from(usableProviders(settings), ([name, { kind, label }]) =>
+  return providerLabels(settings).map(({ name, label }) =>
     apiForm(
       signInWithProvider,
-      html`${hidden("provider", name)}${fields}<button>
-          ${verb} ${label ?? KIND_LABELS[kind] ?? name}
-        </button>`,
+      html`${hidden("provider", name)}${fields}<button>${verb} ${label}</button>`,
     ),
   );
 }

@@ -27,7 +27,7 @@ const codeForm = (label: string): Html =>
 
 export function signInPage({ settings, returnTo, reason, mayResume }: SignInView): Page {
   const ownMethods = [
-    apiForm(routes.signInWithPasskey, html`<button>Use a passkey</button>`, { passkey: "get" }),
+    apiForm(routes.signInWithPasskey, html`<button>Use a passkey</button>`, { usesPasskey: true }),
     apiForm(
       routes.signInWithPassword,
       html`${nameField("User name")}

@@ -3,6 +3,7 @@ import { cookie, readCookie } from "../../../durable-objects/cookies.ts";
 import { VISIT_PATH } from "../../../durable-objects/gate/challenges.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { LoginProvider, SignInSettings } from "../../../protocol/api/sign-in-settings.ts";
+import { isDashboardPath } from "../../../protocol/dashboard-paths.ts";
 import type { Call } from "../api/call.ts";
 import { isAdmin } from "../auth/caller.ts";
 import { insistOnCertificate } from "../auth/certificates.ts";
@@ -15,19 +16,23 @@ import { chainOf, sessionCaller, startSession } from "./sessions.ts";
 import { MINUTE_MS, startAgain, Tickets } from "./tickets.ts";
 
 export const CALLBACK_PATH = "/auth/callback";
-export const ACCOUNT_PATH = "/account";
 
 const trips = new Tickets<Purpose & { provider: string; checks: Checks; returnTo: string }>(
   "provider",
   10 * MINUTE_MS,
 );
 
-export function usableProviders({
-  providers,
-  oidcOnly,
-}: SignInSettings): Map<string, LoginProvider> {
+function usableProviders({ providers, oidcOnly }: SignInSettings): Map<string, LoginProvider> {
   return new Map(Object.entries(providers).filter(([, { kind }]) => !oidcOnly || kind === "oidc"));
 }
+
+const KIND_LABELS = { github: "GitHub", gitlab: "GitLab", oidc: undefined };
+
+export const providerLabels = (settings: SignInSettings): { name: string; label: string }[] =>
+  Array.from(usableProviders(settings), ([name, { kind, label }]) => ({
+    name,
+    label: label ?? KIND_LABELS[kind] ?? name,
+  }));
 
 async function providerNamed({ db }: Call, name: string): Promise<LoginProvider> {
   const provider = usableProviders((await readSettings(db)).signIn).get(name);
@@ -38,7 +43,9 @@ async function providerNamed({ db }: Call, name: string): Promise<LoginProvider>
 /** By a list, since in path mode the edge's own origin holds everyone's tunnels too. */
 function ownPage(address: string): string {
   const [, path = "", query = ""] = /^([^?]*)(\?[!-~]*)?$/.exec(address) ?? [];
-  return [ACCOUNT_PATH, VISIT_PATH, DEVICE_PATH].includes(path) ? path + query : ACCOUNT_PATH;
+  return isDashboardPath(path) || path === VISIT_PATH || path === DEVICE_PATH
+    ? path + query
+    : "/account";
 }
 
 function failureOf(name: string, error: unknown): never {

@@ -19,7 +19,7 @@ import { MINUTE_MS, Tickets } from "./tickets.ts";
 
 export const LINK_PATH = "/auth/link";
 
-const links = new Tickets<SessionTerms & { userId: string }>("link", 2 * MINUTE_MS);
+const links = new Tickets<SessionTerms & { userId: string }>("link", 10 * MINUTE_MS);
 
 export async function createLink(call: UserCall): Promise<{ url: string; expiresAt: string }> {
   const { user, scopes, hash, expiresAt, session } = call.caller;

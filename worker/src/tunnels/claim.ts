@@ -1,4 +1,4 @@
-import { and, not } from "drizzle-orm";
+import { and, eq, not } from "drizzle-orm";
 import {
   insist,
   isUniqueViolation,
@@ -7,11 +7,14 @@ import {
   unlessRefused,
 } from "../../../database/database.ts";
 import { assignHostnames, findHolders, type Holder } from "../../../database/hostnames.ts";
+import { tunnels } from "../../../database/schema.ts";
 import { readSettings } from "../../../database/settings.ts";
 import { findTeam } from "../../../database/teams.ts";
+import { ID_PREFIXES, isAgentless, type Kind, kindOf } from "../../../database/tunnel-kinds.ts";
 import { IS_WORKER } from "../../../database/tunnel-kinds.ts";
 import {
   chargedTo,
+  deletionOf,
   fewerTunnelsThan,
   findTunnel,
   insertTunnel,
@@ -27,6 +30,7 @@ import type { RuleChanges } from "../../../protocol/rules.ts";
 import type { UserCall } from "../api/call.ts";
 import { tunnelFor } from "../auth/access.ts";
 import { makeUpName, suggestNames } from "./made-up-names.ts";
+import { checkedAlias } from "./names.ts";
 import { pushPolicies } from "./policy-push.ts";
 import { firstRules } from "./rules.ts";
 
@@ -34,6 +38,8 @@ import { firstRules } from "./rules.ts";
 const MAX_ATTEMPTS = 3;
 
 export interface Claim {
+  /** A tunnel, unless stated. */
+  kind?: "site" | "redirect";
   name: string | undefined;
   aliases: string[];
   /** For the tunnel, if it has to be created. */
@@ -70,6 +76,19 @@ export async function claim(
   throw new ApiError("unavailable", "The name changed hands while it was claimed. Try again.");
 }
 
+/** To a tunnel or a worker that the caller may manage, whichever context they are in. */
+export async function addAliases(
+  call: UserCall,
+  { id, name, ownerId }: Pick<TunnelRecord, "id" | "name" | "ownerId">,
+  requested: string[],
+): Promise<void> {
+  if (requested.length === 0) return;
+  if (isAgentless({ id }))
+    throw new ApiError("conflict", `aliases: a ${kindOf({ id })} has one name, and custom domains`);
+  const aliases = requested.map((alias) => checkedAlias(alias, call.env));
+  await claim({ ...call, context: { ...call.context, ownerId } }, { name, aliases, fields: {} });
+}
+
 async function claimNames(
   call: UserCall,
   wanted: Claim & { name: string },
@@ -78,10 +97,14 @@ async function claimNames(
   const names = [...new Set([wanted.name, ...wanted.aliases])];
   const holders = await findHolders(db, names);
   const own = holders.find(
-    ({ name, ownerId, isAlias }) => name === wanted.name && ownerId === context.ownerId && !isAlias,
+    ({ name, ownerId, isAlias, tunnelId }) =>
+      name === wanted.name &&
+      ownerId === context.ownerId &&
+      !isAlias &&
+      agentlessKind(tunnelId) === wanted.kind,
   );
   if (own && wanted.mustBeNew) throw await nameTaken(call, own);
-  const id = own?.tunnelId ?? newId("tun");
+  const id = own?.tunnelId ?? newId(ID_PREFIXES[wanted.kind ?? "tunnel"]);
 
   const moved = holders.filter(({ tunnelId }) => tunnelId !== id);
   const missing = names.filter(
@@ -94,7 +117,8 @@ async function claimNames(
       `aliases: "${unapproved}" is not an approved custom domain of this tunnel`,
     );
   }
-  for (const holder of moved) await checkMovable(call, holder);
+  const placeholder = wanted.kind && (await findPlaceholder(call, moved));
+  if (!placeholder) for (const holder of moved) await checkMovable(call, holder);
   if (own) await recordUses(db, { [id]: Date.now() });
   if (missing.length === 0) return { id, hasChanged: false };
 
@@ -107,8 +131,9 @@ async function claimNames(
         name: wanted.name,
         rules: await firstRules(call.env, id, wanted.rules),
       });
+  const retiring = placeholder ? deletionOf(db, eq(tunnels.id, placeholder)) : [];
   const changed = await unlessRefused(
-    assignHostnames(db, { tunnelId: id, before, names: missing, moved }),
+    assignHostnames(db, { tunnelId: id, before: [...retiring, ...before], names: missing, moved }),
   );
   if (!changed) {
     const limit = own
@@ -138,23 +163,40 @@ async function creation(
   ];
 }
 
+const agentlessKind = (id: string): Kind | undefined =>
+  isAgentless({ id }) ? kindOf({ id }) : undefined;
+
+/** Reserving a name makes a tunnel. One that was never used gives way to a site or a redirect. */
+async function findPlaceholder(call: UserCall, [holder]: Holder[]): Promise<string | undefined> {
+  if (holder?.ownerId !== call.context.ownerId || holder.isAlias) return undefined;
+  const tunnel = await tunnelFor(call, holder.tunnelId, "manage");
+  const isBare = tunnel.hostnames.length === 1 && Object.keys(tunnel.rules).length === 0;
+  if (kindOf(tunnel) !== "tunnel" || !isBare) return undefined;
+  return (await tunnelObject(call.env, tunnel.id).status()).lastSeenAt ? undefined : tunnel.id;
+}
+
 /** An alias may be taken from another tunnel of the context, unless that one is being served. */
 async function checkMovable(call: UserCall, holder: Holder): Promise<void> {
   const mayMove = holder.isAlias && (!holder.reserved || call.caller.scopes.includes("write"));
   if (holder.ownerId === call.context.ownerId && mayMove) {
-    await tunnelFor(call, holder.tunnelId, "manage");
-    if (!(await tunnelObject(call.env, holder.tunnelId).status()).isOnline) return;
+    const tunnel = await tunnelFor(call, holder.tunnelId, "manage");
+    if (!isAgentless(tunnel) && !(await tunnelObject(call.env, holder.tunnelId).status()).isOnline)
+      return;
   }
   throw await nameTaken(call, holder);
 }
 
-async function nameTaken(call: UserCall, { name, ownerId }: Holder): Promise<ApiError> {
-  const message = `The name "${name}" ${await whyTaken(call, ownerId)}.`;
+async function nameTaken(call: UserCall, holder: Holder): Promise<ApiError> {
+  const { name } = holder;
+  const message = `The name "${name}" ${await whyTaken(call, holder)}.`;
   return new ApiError("name_taken", message, await suggestNames(call.db, name));
 }
 
-async function whyTaken({ db, caller, context }: UserCall, ownerId: string): Promise<string> {
-  if (ownerId === context.ownerId) return "already belongs to one of your tunnels";
+async function whyTaken(
+  { db, caller, context }: UserCall,
+  { ownerId, tunnelId: id }: Holder,
+): Promise<string> {
+  if (ownerId === context.ownerId) return `already belongs to one of your ${kindOf({ id })}s`;
   if (ownerId === caller.user.id) return "belongs to your personal context";
   const team = await findTeam(db, caller.user.id, ownerId);
   return team?.role ? `belongs to your context team:${team.slug}` : "is taken";

@@ -1,3 +1,4 @@
+import { isAgentless } from "../../../database/tunnel-kinds.ts";
 import type { TunnelRecord } from "../../../database/tunnels.ts";
 import { within } from "../../../durable-objects/deadline.ts";
 import { presenceObject } from "../../../durable-objects/env.ts";
@@ -48,11 +49,11 @@ export async function statePresenter(
     PRESENCE_TIMEOUT_MS,
     presenceObject(call.env).online(selection),
   ).catch(() => undefined);
-  const agentsById = new Map(online?.map(({ tunnelId, agents }) => [tunnelId, agents]));
+  const byId = new Map(online?.map((each) => [each.tunnelId, each]));
   return (record) => {
-    const agents = agentsById.get(record.id) ?? 0;
-    const reported = agents > 0 ? "online" : "offline";
+    const { agents = 0, versions = "[]" } = byId.get(record.id) ?? {};
+    const reported = agents > 0 || isAgentless(record) ? "online" : "offline";
     const state = record.enabled ? (online ? reported : "unknown") : "disabled";
-    return { ...presentTunnel(call, record), state, agents };
+    return { ...presentTunnel(call, record), state, agents, agentVersions: JSON.parse(versions) };
   };
 }

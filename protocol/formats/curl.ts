@@ -1,7 +1,9 @@
-import type { Exchange } from "../../protocol/api/history.ts";
-import { headerValue } from "../../protocol/heads.ts";
-import { KiB } from "../../protocol/limits.ts";
-import { Failure } from "../failure.ts";
+import type { Exchange } from "../api/history.ts";
+import { toBase64 } from "../bytes.ts";
+import { headerValue } from "../heads.ts";
+import { KiB } from "../limits.ts";
+import { decodeText, encodeText } from "../text.ts";
+import { quoteForShell } from "./shell.ts";
 
 /** No controls, which a terminal obeys, and no backslash, which fish reads even in quotes. */
 const PLAIN = /^[ -[\]-~]*$/;
@@ -12,23 +14,14 @@ const NOT_THE_SENDERS = /^(content-length|cdn-loop|cf-.*)$/;
 /** What curl would add, unless told not to. */
 const CURL_ADDS = ["accept", "user-agent", "content-type", "expect"];
 
-const decoded = (bytes: Buffer): string =>
-  `printf %s '${bytes.toString("base64")}' | base64 --decode`;
+const decoded = (bytes: Uint8Array): string => `printf %s '${toBase64(bytes)}' | base64 --decode`;
 
 function quoted(text: string): string {
-  return PLAIN.test(text)
-    ? `'${text.replaceAll("'", String.raw`'\''`)}'`
-    : `"$(${decoded(Buffer.from(text))})"`;
+  return PLAIN.test(text) ? quoteForShell(text) : `"$(${decoded(encodeText(text))})"`;
 }
 
 /** A command for a POSIX shell. It is printable ASCII, whatever the request held. */
-export function curlCommand({ id, method, url, request }: Exchange, body: Buffer): string {
-  if (request.truncated) {
-    throw new Failure(
-      "truncated",
-      `Only part of request ${id}'s body was kept, so no command can repeat it.`,
-    );
-  }
+export function curlCommand({ method, url, request }: Exchange, body: Uint8Array): string {
   const headers = [
     ...request.headers
       .filter(([name]) => !NOT_THE_SENDERS.test(name))
@@ -37,8 +30,8 @@ export function curlCommand({ id, method, url, request }: Exchange, body: Buffer
       (name) => `${name}:`,
     ),
   ];
-  const isInline = body.length <= MAX_INLINE_BYTES && PLAIN.test(body.toString("latin1"));
-  const data = isInline ? `--data-raw ${quoted(body.toString())}` : "--data-binary @-";
+  const isInline = body.length <= MAX_INLINE_BYTES && PLAIN.test(decodeText(body));
+  const data = isInline ? `--data-raw ${quoted(decodeText(body))}` : "--data-binary @-";
   const words = [
     `curl --globoff --path-as-is ${method === "HEAD" ? "--head" : `--request ${quoted(method)}`} --url ${quoted(url)}`,
     ...headers.map((header) => `--header ${quoted(header)}`),

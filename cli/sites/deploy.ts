@@ -1,0 +1,61 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import * as routes from "../../protocol/api/sites.ts";
+import {
+  type LocalFile,
+  manifestOf,
+  uploadMissing,
+  type UploadProgress,
+} from "../../protocol/site-upload.ts";
+import type { Api } from "../api/api.ts";
+import { EdgeRefusal } from "../api/edge-errors.ts";
+import { asFailure, Failure } from "../failure.ts";
+
+const ATTEMPTS = 4;
+/** A piece, beside three others, on a link of 1 Mbit/s. */
+const PIECE_TIMEOUT_MS = 300_000;
+
+/** Until its last step, the site serves its old version. Running it again reuses the uploads. */
+export async function deploySite(
+  api: Api,
+  id: string,
+  { files, spa }: { files: LocalFile[]; spa: boolean },
+  onProgress: (progress: UploadProgress) => void,
+): Promise<{ site: routes.Site; uploaded: UploadProgress }> {
+  const body = manifestOf(files, spa);
+  const timeoutMs = PIECE_TIMEOUT_MS;
+  const draft = await retried(() =>
+    api.call(routes.startDeploy, { params: { id }, body, timeoutMs }),
+  );
+  const params = { id, deployId: draft.id };
+  const uploaded = await uploadMissing(
+    files,
+    draft.missing,
+    (sha256, piece, bytes) =>
+      retried(() =>
+        api.call(routes.uploadPiece, {
+          params: { ...params, sha256 },
+          query: { piece },
+          bytes,
+          timeoutMs,
+        }),
+      ),
+    onProgress,
+  ).catch((error: unknown) => {
+    const { code, message } = asFailure(error);
+    const cause =
+      code === "invalid_request" ? "A file changed while it was being uploaded." : message;
+    throw new Failure(code, cause, "The old version still serves. Run this again to carry on.");
+  });
+  return { site: await retried(() => api.call(routes.publishDeploy, { params })), uploaded };
+}
+
+async function retried<Result>(step: () => Promise<Result>): Promise<Result> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await step();
+    } catch (error) {
+      if (attempt === ATTEMPTS || (error instanceof EdgeRefusal && error.isFinal)) throw error;
+      await sleep(250 * attempt ** 2);
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import type { Query } from "@tanstack/react-query";
+import { createContext, useEffect, useState } from "react";
+import { getMe, type Me } from "../../protocol/api/account.ts";
+import { getStats } from "../../protocol/api/activity.ts";
+import { type EdgeEvent, followEvents } from "../../protocol/api/events.ts";
+import { fillRoute } from "../../protocol/api/route.ts";
+import { queries } from "./queries.ts";
+import { follow } from "./socket.ts";
+
+/** Changes that come together cost one round of requests. */
+const GATHER_MS = 300;
+const MAX_KEPT = 500;
+
+export interface Live {
+  isConnected: boolean;
+  /** Since the page was opened, newest first. */
+  events: EdgeEvent[];
+}
+
+export const LiveContext = createContext<Live>({ isConnected: true, events: [] });
+
+/** Hears the edge's events, and fetches again whatever they have put out of date. */
+export function useLive({ credential, teams }: Me): Live {
+  const isAllowed = credential.scopes.includes("read");
+  // A connection hears of the teams that its user was in when it was made.
+  const slugs = teams.map(({ slug }) => slug).join();
+  const [live, setLive] = useState<Live>({ isConnected: true, events: [] });
+  useEffect(() => {
+    let after: number | undefined;
+    let gathered: EdgeEvent[] = [];
+    const act = (): void => {
+      const events = gathered;
+      gathered = [];
+      const predicate = (query: Query): boolean => events.some((event) => concerns(event, query));
+      void queries.invalidateQueries({ predicate });
+      setLive((was) => ({
+        ...was,
+        events: [...events.toReversed(), ...was.events].slice(0, MAX_KEPT),
+      }));
+    };
+    if (!isAllowed) return undefined;
+    return follow({
+      path: () => fillRoute(followEvents, { query: { after } }),
+      onOpen() {
+        setLive((was) => ({ ...was, isConnected: true }));
+        void queries.invalidateQueries();
+      },
+      onMessage(json) {
+        if (gathered.length === 0) setTimeout(act, GATHER_MS);
+        gathered.push(...followEvents.result.parse(json));
+        after = gathered.at(-1)?.sequence;
+      },
+      onTrouble: () => setLive((was) => ({ ...was, isConnected: false })),
+    });
+  }, [isAllowed, slugs]);
+  return live;
+}
+
+function concerns({ action, tunnelId }: EdgeEvent, { queryKey: [path, input] }: Query): boolean {
+  // A refused query would be fetched again, and refused again, for ever.
+  if (action.startsWith("refusal") || action.startsWith("request.")) return false;
+  if (!tunnelId) return true;
+  const about = /(tun|wrk)_\w+/.exec(JSON.stringify(input ?? ""))?.[0];
+  if (action !== "traffic") return (about ?? tunnelId) === tunnelId;
+  const isUsage =
+    path === getMe.path && tunnelId.startsWith("wrk_") && JSON.stringify(input).includes("team:");
+  return isUsage || (path === getStats.path && about === tunnelId);
+}

@@ -1,0 +1,111 @@
+import {
+  type ExchangeQuery,
+  type ExchangeSummary,
+  followRequests,
+  listRequests,
+} from "../../protocol/api/history.ts";
+import { fillRoute } from "../../protocol/api/route.ts";
+import { call } from "../api/client.ts";
+import { follow } from "../api/socket.ts";
+
+export const MAX_LISTED = 10_000;
+const PAGE_SIZE = 500;
+/** However much arrives, the list is drawn this often at most. */
+const REDRAW_MS = 100;
+/** Only the edge can search bodies, so new exchanges mean asking it again. */
+const SEARCH_AGAIN_MS = 1000;
+
+export type Filters = Pick<ExchangeQuery, "method" | "status" | "path" | "search">;
+
+export interface Listing {
+  /** Newest first. Nothing until the first page has come. */
+  exchanges: ExchangeSummary[] | undefined;
+  error: Error | null;
+}
+
+/** The exchanges that match some filters: pages of the past, and what happens from now on. */
+export class ExchangeList {
+  #listing: Listing = { exchanges: undefined, error: null };
+  readonly #params: { id: string };
+  readonly #filters: Filters;
+  #byId = new Map<number, ExchangeSummary>();
+  #next: string | null | undefined;
+  #isLoadingMore = false;
+  #redraw: number | undefined;
+  #search: number | undefined;
+  #onChange: (() => void) | undefined;
+
+  constructor(tunnelId: string, filters: Filters) {
+    this.#params = { id: tunnelId };
+    this.#filters = filters;
+  }
+
+  readonly snapshot = (): Listing => this.#listing;
+
+  readonly subscribe = (onChange: () => void): (() => void) => {
+    this.#onChange = onChange;
+    return follow({
+      path: () => fillRoute(followRequests, { params: this.#params }),
+      onOpen: this.reload,
+      onTrouble: this.reload,
+      onMessage: (json) => this.#hear(followRequests.result.parse(json)),
+    });
+  };
+
+  readonly reload = (): void => void this.#load(undefined);
+
+  loadMore(): void {
+    if (!this.#next || this.#isLoadingMore || this.#byId.size >= MAX_LISTED) return;
+    this.#isLoadingMore = true;
+    void this.#load(this.#next).finally(() => (this.#isLoadingMore = false));
+  }
+
+  async #load(cursor: string | undefined): Promise<void> {
+    try {
+      const query = { ...this.#filters, cursor, limit: PAGE_SIZE };
+      const { items, next } = await call(listRequests, { params: this.#params, query });
+      const oldestId = items.at(-1)?.id ?? 0;
+      // More than a page has passed unheard, and the list must have no hole.
+      const hasGap = !cursor && next !== null && !this.#byId.has(oldestId);
+      if (hasGap) this.#byId = new Map([...this.#byId].filter(([id]) => id > oldestId));
+      if (cursor || hasGap || this.#next === undefined) this.#next = next;
+      for (const exchange of items) this.#byId.set(exchange.id, exchange);
+      this.#publish();
+    } catch (error) {
+      this.#listing = { ...this.#listing, error: error instanceof Error ? error : null };
+      this.#onChange?.();
+    }
+  }
+
+  #hear(exchanges: ExchangeSummary[]): void {
+    if (this.#filters.search) {
+      if (this.#search !== undefined) return;
+      this.#search = setTimeout(() => {
+        this.#search = undefined;
+        this.reload();
+      }, SEARCH_AGAIN_MS);
+      return;
+    }
+    for (const exchange of exchanges) {
+      if (matches(exchange, this.#filters)) this.#byId.set(exchange.id, exchange);
+      else this.#byId.delete(exchange.id);
+    }
+    this.#redraw ??= setTimeout(() => this.#publish(), REDRAW_MS);
+  }
+
+  #publish(): void {
+    clearTimeout(this.#redraw);
+    this.#redraw = undefined;
+    const exchanges = [...this.#byId.values()].toSorted((a, b) => b.id - a.id);
+    for (const { id } of exchanges.splice(MAX_LISTED)) this.#byId.delete(id);
+    this.#listing = { exchanges, error: null };
+    this.#onChange?.();
+  }
+}
+
+function matches(exchange: ExchangeSummary, { method, status, path = "" }: Filters): boolean {
+  const hasStatus = String(exchange.status).startsWith(status?.replace("xx", "") ?? "");
+  return (
+    hasStatus && exchange.method === (method ?? exchange.method) && exchange.path.includes(path)
+  );
+}

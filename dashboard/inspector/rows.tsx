@@ -1,0 +1,108 @@
+import { useVirtualizer } from "@tanstack/react-virtual";
+import { type KeyboardEvent, type ReactNode, useEffect, useLayoutEffect, useRef } from "react";
+import type { ExchangeSummary } from "../../protocol/api/history.ts";
+import { countOf } from "../../protocol/formats/sizes.ts";
+import { When } from "../ui/text.tsx";
+import { Marks, Status } from "./marks.tsx";
+
+const ROW_PX = 54;
+/** The next page is fetched this many rows before the end. */
+const LOOKAHEAD_ROWS = 100;
+const STEPS: Record<string, number> = {
+  ArrowDown: 1,
+  j: 1,
+  ArrowUp: -1,
+  k: -1,
+  PageDown: 10,
+  PageUp: -10,
+  End: Infinity,
+  Home: -Infinity,
+};
+
+/** Only the rows in sight are in the document. */
+export function Rows({
+  exchanges,
+  selectedId,
+  onSelect,
+  onNearEnd,
+}: {
+  exchanges: ExchangeSummary[];
+  selectedId: number | undefined;
+  onSelect: (id: number) => void;
+  onNearEnd: () => void;
+}): ReactNode {
+  const scroller = useRef<HTMLDivElement>(null);
+  const virtualizer = useVirtualizer({
+    count: exchanges.length,
+    getScrollElement: () => scroller.current,
+    estimateSize: () => ROW_PX,
+    overscan: 8,
+  });
+  const visible = virtualizer.getVirtualItems();
+  const isNearEnd = (visible.at(-1)?.index ?? 0) > exchanges.length - LOOKAHEAD_ROWS;
+  useEffect(() => {
+    if (isNearEnd) onNearEnd();
+  });
+
+  // Whoever has scrolled down is reading, and new rows must not push that away.
+  const newestId = useRef(0);
+  useLayoutEffect(() => {
+    const added = exchanges.findIndex(({ id }) => id <= newestId.current);
+    if (scroller.current?.scrollTop && added > 0) scroller.current.scrollTop += added * ROW_PX;
+    newestId.current = exchanges[0]?.id ?? 0;
+  }, [exchanges]);
+
+  const move = (event: KeyboardEvent): void => {
+    const step = STEPS[event.key];
+    if (step === undefined || event.metaKey || event.ctrlKey) return;
+    event.preventDefault();
+    const from = exchanges.findIndex(({ id }) => id === selectedId);
+    const index = Math.max(0, Math.min(exchanges.length - 1, from + step));
+    virtualizer.scrollToIndex(index);
+    onSelect(exchanges[index]?.id ?? 0);
+  };
+  const isInSight = visible.some(({ index }) => exchanges[index]?.id === selectedId);
+  return (
+    <>
+      <div
+        ref={scroller}
+        className="rows"
+        role="listbox"
+        aria-label="Requests"
+        aria-activedescendant={isInSight ? `request-${selectedId}` : undefined}
+        tabIndex={0}
+        onKeyDown={move}
+      >
+        <div style={{ height: virtualizer.getTotalSize() }}>
+          {visible.map(({ index, start }) => {
+            const exchange = exchanges[index];
+            if (!exchange) return null;
+            const { id, method, path, status, time, durationMs } = exchange;
+            return (
+              <div
+                key={id}
+                id={`request-${id}`}
+                role="option"
+                aria-selected={id === selectedId}
+                aria-posinset={index + 1}
+                aria-setsize={exchanges.length}
+                style={{ height: ROW_PX, translate: `0 ${start}px` }}
+                onClick={() => onSelect(id)}
+              >
+                <Status status={status} />
+                <code>
+                  <b>{method}</b> {path.slice(0, 200)}
+                </code>
+                <When time={time} isBrief />
+                <span className="number">#{id}</span>
+                <Marks exchange={exchange} />
+                <span className="duration">{durationMs} ms</span>
+              </div>
+            );
+          })}
+        </div>
+      </div>
+      <p className="count">{countOf(exchanges.length, "request")} listed</p>
+    </>
+  );
+}

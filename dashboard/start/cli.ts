@@ -1,0 +1,10 @@
+import { commandLine } from "../../protocol/formats/shell.ts";
+
+export const CLIENT_URL = `${location.origin}/cli.tgz`;
+
+/** Runs this edge's own client, with nothing installed but Node. */
+export const npxCommand = (...words: string[]): string =>
+  commandLine(["npx", CLIENT_URL, ...words]);
+
+export const contextFlags = (owner: string): string[] =>
+  owner.startsWith("team:") ? ["--context", owner] : [];

@@ -1,0 +1,112 @@
+import { Plus } from "lucide-react";
+import type { ReactNode } from "react";
+import { createShare, listShares, revokeShare } from "../../protocol/api/shares.ts";
+import { type Tunnel, updateTunnel } from "../../protocol/api/tunnels.ts";
+import { Provider, type RuleChanges } from "../../protocol/rules.ts";
+import { call } from "../api/client.ts";
+import { useList } from "../api/queries.ts";
+import { Action, Ask } from "../ui/actions.tsx";
+import { Field, type Fields, Select } from "../ui/form.tsx";
+import { Card } from "../ui/page.tsx";
+import { byId, ListTable } from "../ui/table.tsx";
+import { Secret, When } from "../ui/text.tsx";
+import { RulesForm } from "./rules-form.tsx";
+
+const LIFETIMES = [
+  [3600, "An hour"],
+  [86_400, "A day"],
+  [7 * 86_400, "A week"],
+  [30 * 86_400, "30 days"],
+] as const;
+
+export function Access({ tunnel }: { tunnel: Tunnel }): ReactNode {
+  return (
+    <>
+      <RulesForm tunnel={tunnel} />
+      {tunnel.protocol === "http" && <Signatures tunnel={tunnel} />}
+      <Shares tunnelId={tunnel.id} />
+    </>
+  );
+}
+
+function Signatures({ tunnel: { id, rules } }: { tunnel: Tunnel }): ReactNode {
+  const current = rules.verify?.map(({ provider, path }) => `${provider} at ${path}`).join(", ");
+  const change = (verify: RuleChanges["verify"]): Promise<unknown> =>
+    call(updateTunnel, { params: { id }, body: { rules: { verify } } });
+  const set = (fields: Fields): Promise<unknown> => {
+    const provider = fields.oneOf("provider", Provider.options) ?? "standard";
+    return change([
+      { provider, path: fields.text("path") ?? "/", secret: fields.text("secret") ?? "" },
+    ]);
+  };
+  const actions = (
+    <>
+      <Ask
+        label={current ? "Replace" : "Verify signatures"}
+        title="Verify signatures"
+        submit="Save"
+        onSubmit={set}
+      >
+        {current && <p>This takes the place of: {current}.</p>}
+        <Select label="Provider" name="provider" options={Provider.options} />
+        <Field label="Path" name="path" defaultValue="/" />
+        <Field label="Signing secret" name="secret" type="password" required />
+      </Ask>
+      {current && (
+        <Ask label="Stop verifying" tone="danger" onSubmit={() => change(null)}>
+          <p>Forged webhooks will reach the app.</p>
+        </Ask>
+      )}
+    </>
+  );
+  const lead = current
+    ? `Verifying ${current}.`
+    : "Refuse forged webhooks at the edge, and sign replays afresh.";
+  return <Card title="Webhook signatures" lead={lead} actions={actions} />;
+}
+
+function Shares({ tunnelId: id }: { tunnelId: string }): ReactNode {
+  const shares = useList(listShares, { params: { id } });
+  const create = (fields: Fields): Promise<{ url: string }> =>
+    call(createShare, {
+      params: { id },
+      body: { label: fields.text("label"), expiresIn: fields.number("lifetime") },
+    });
+  const creating = (
+    <Ask
+      label="New link"
+      icon={Plus}
+      submit="Create"
+      onSubmit={create}
+      outcome={({ url }) => <Secret secret={url} />}
+    >
+      <Field label="For whom" name="label" />
+      <Select label="Works for" name="lifetime" options={LIFETIMES} defaultValue={86_400} />
+    </Ask>
+  );
+  return (
+    <Card
+      title="Share links"
+      lead="Each lets someone past the password or the login, for a while."
+      actions={creating}
+    >
+      <ListTable
+        list={shares}
+        keyOf={byId}
+        empty="There are none."
+        columns={{
+          For: ({ label }) => label || "Anyone",
+          Expires: ({ expiresAt }) => <When time={expiresAt} />,
+          Actions: (share) => (
+            <Action
+              label="Revoke"
+              of={share.label}
+              tone="danger"
+              run={() => call(revokeShare, { params: { id, shareId: share.id } })}
+            />
+          ),
+        }}
+      />
+    </Card>
+  );
+}

@@ -1,0 +1,57 @@
+import type { ReactNode } from "react";
+import { Region, REGIONS } from "../../protocol/api/status.ts";
+import type { Tunnel, TunnelChanges } from "../../protocol/api/tunnels.ts";
+import { Field, type Fields, Select } from "../ui/form.tsx";
+
+export function regionOf({ region }: Tunnel): string {
+  return new Map(Object.entries(REGIONS)).get(region ?? "") ?? "Near its first agent";
+}
+
+/** What can be changed of a tunnel or a worker. */
+export function RecordFields({ tunnel }: { tunnel?: Tunnel }): ReactNode {
+  return (
+    <>
+      <Field
+        label="Local port"
+        name="port"
+        type="number"
+        min={1}
+        max={65_535}
+        placeholder="3000"
+        defaultValue={tunnel?.port ?? ""}
+      />
+      <Field
+        label="Description"
+        name="description"
+        maxLength={200}
+        defaultValue={tunnel?.description}
+      />
+    </>
+  );
+}
+
+export const recordOf = (fields: Fields): Pick<TunnelChanges, "port" | "description"> => ({
+  port: fields.number("port") ?? null,
+  description: fields.text("description") ?? "",
+});
+
+/** That, and what is chosen once. */
+export function FirstRecordFields(): ReactNode {
+  return (
+    <>
+      <RecordFields />
+      <Select
+        label="Region"
+        name="region"
+        options={[["", "Near me"], ...Object.entries(REGIONS)]}
+      />
+    </>
+  );
+}
+
+export const firstRecordOf = (
+  fields: Fields,
+): ReturnType<typeof recordOf> & { region?: Region } => ({
+  ...recordOf(fields),
+  region: fields.oneOf("region", Region.options),
+});

@@ -1,0 +1,75 @@
+import type { ReactNode } from "react";
+import { Checkbox, Field, type Fields, Select } from "./form.tsx";
+
+/** One value in an object that the API changes by a merge patch. */
+export type Setting = {
+  /** With dots between the levels. */
+  key: string;
+  label: string;
+  hint?: string;
+  example?: string;
+} & (
+  | { kind: "list" | "number" }
+  | { kind: "flag"; isOnByDefault?: boolean }
+  | { kind: "choice"; options: readonly (string | readonly [string, string])[] }
+);
+
+const valueAt = (values: unknown, key: string): unknown =>
+  key.split(".").reduce((outer, name) => Object(outer)[name], values);
+
+const asText = (value: unknown): string =>
+  [value]
+    .flat()
+    .filter((each) => each !== undefined)
+    .map(String)
+    .join(", ");
+
+export function SettingFields({
+  settings,
+  values,
+}: {
+  settings: Setting[];
+  values: object;
+}): ReactNode {
+  return settings.map((setting) => {
+    const { key, label, hint, example } = setting;
+    const [value, shared] = [valueAt(values, key), { name: key, label, hint }];
+    if (setting.kind === "flag")
+      return (
+        <Checkbox key={key} {...shared} defaultChecked={Boolean(value ?? setting.isOnByDefault)} />
+      );
+    if (setting.kind === "choice")
+      return (
+        <Select key={key} {...shared} options={setting.options} defaultValue={asText(value)} />
+      );
+    const type = setting.kind === "number" ? "number" : "text";
+    return (
+      <Field key={key} {...shared} type={type} placeholder={example} defaultValue={asText(value)} />
+    );
+  });
+}
+
+/** A patch of only what was changed, so that nobody else's change is undone. Null restores a default. */
+export function changesIn(
+  fields: Fields,
+  settings: Setting[],
+  values: object,
+): Record<string, unknown> {
+  const patch: Record<string, unknown> = {};
+  for (const setting of settings) {
+    const saved = valueAt(values, setting.key);
+    const before = setting.kind === "flag" ? Boolean(saved ?? setting.isOnByDefault) : saved;
+    const after = typedValue(fields, setting);
+    if (asText(after) === asText(before)) continue;
+    const names = setting.key.split(".");
+    const last = names.pop() ?? "";
+    names.reduce((outer, name) => Object((outer[name] ??= {})), patch)[last] = after ?? null;
+  }
+  return patch;
+}
+
+function typedValue(fields: Fields, { key, kind }: Setting): unknown {
+  if (kind !== "choice") return fields[kind](key);
+  const chosen = fields.text(key);
+  return chosen === "true" || chosen === "false" ? chosen === "true" : chosen;
+}

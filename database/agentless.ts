@@ -1,0 +1,48 @@
+import { and, eq, type SQL, sql } from "drizzle-orm";
+import { type Database, insist, unlessRefused } from "./database.ts";
+import { changePolicies } from "./policies.ts";
+import { type SiteSummary, type StoredRedirect, tunnels } from "./schema.ts";
+
+// Sites and redirects are rows of `tunnels`, and so have its names, owners and rules.
+
+export async function recordDeploy(db: Database, id: string, site: SiteSummary): Promise<void> {
+  const isNewest = sql`coalesce(json_extract(${tunnels.site}, '$.deployedAt'), 0) <= ${site.deployedAt}`;
+  await db
+    .update(tunnels)
+    .set({ site, lastUsedAt: site.deployedAt })
+    .where(and(eq(tunnels.id, id), isNewest));
+}
+
+/** Whether a visitor who is sent to the name `to` would come to any name of whatever holds `from`. */
+function leadsBack(from: string, to: string | null): SQL {
+  return sql`EXISTS (
+    WITH RECURSIVE hops(name) AS (
+      SELECT ${to}
+      UNION
+      SELECT json_extract(redirect, '$.name') FROM hops
+        JOIN hostnames ON hostnames.name = hops.name
+        JOIN tunnels ON tunnels.id = hostnames.tunnel_id
+    )
+    SELECT 1 FROM hops WHERE name = ${from} OR name IN (
+      SELECT name FROM hostnames WHERE tunnel_id = (SELECT tunnel_id FROM hostnames WHERE name = ${from})
+    )
+  )`;
+}
+
+export async function wouldLoop(db: Database, from: string, to: string | null): Promise<boolean> {
+  return (await db.get<{ loops: number }>(sql`SELECT ${leadsBack(from, to)} AS loops`)).loops === 1;
+}
+
+/** Gives false if that would close a loop. */
+export function aimRedirect(
+  db: Database,
+  { id, name }: { id: string; name: string },
+  redirect: StoredRedirect,
+): Promise<string[] | false> {
+  return unlessRefused(
+    changePolicies(db, eq(tunnels.id, id), [
+      insist(db, sql`NOT ${leadsBack(name, redirect.name)}`),
+      db.update(tunnels).set({ redirect }).where(eq(tunnels.id, id)),
+    ]),
+  );
+}

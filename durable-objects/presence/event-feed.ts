@@ -1,0 +1,52 @@
+import type { EdgeEvent } from "../../protocol/api/events.ts";
+import { toTime } from "../../protocol/api/fields.ts";
+import { Listeners } from "../listeners.ts";
+
+/** Enough for a listener who is sent away to miss nothing before it is back. */
+const MAX_RECENT = 200;
+const MAX_LISTENERS = 1000;
+
+/** An event, and the user or team whose business it is. */
+export type Happening = Omit<EdgeEvent, "sequence" | "time"> & { ownerId: string | null };
+
+/** What the Worker lets a listener hear. */
+export interface Subscription {
+  /** Null for an admin, who hears everything. */
+  ownerIds: string[] | null;
+  after?: number;
+}
+
+type Recent = EdgeEvent & Happening;
+
+/** Tells dashboards what changes, so that none has to poll. Nothing is stored. */
+export class EventFeed {
+  readonly listeners: Listeners<Subscription>;
+  #recent: Recent[] = [];
+
+  constructor(state: DurableObjectState) {
+    this.listeners = new Listeners(state, MAX_LISTENERS);
+  }
+
+  accept(subscription: Subscription): Response {
+    const missed = this.#recent.filter(
+      ({ sequence }) => sequence > (subscription.after ?? Infinity),
+    );
+    return this.listeners.accept(subscription, messageFor(subscription, missed));
+  }
+
+  announce(happening: Happening): void {
+    // From the clock, so that it rises across hibernation with no write.
+    const sequence = Math.max(Date.now() * 1000, (this.#recent.at(-1)?.sequence ?? 0) + 1);
+    const event = { ...happening, time: toTime(Date.now()), sequence };
+    this.#recent = [...this.#recent.slice(1 - MAX_RECENT), event];
+    this.listeners.send((subscription) => messageFor(subscription, [event]));
+  }
+}
+
+function messageFor({ ownerIds }: Subscription, events: Recent[]): string | undefined {
+  const heard = events.flatMap(({ ownerId, actor, detail, ...event }): EdgeEvent[] => {
+    if (!ownerIds) return [{ ...event, actor, detail }];
+    return ownerId && ownerIds.includes(ownerId) ? [event] : [];
+  });
+  return heard.length > 0 ? JSON.stringify(heard) : undefined;
+}

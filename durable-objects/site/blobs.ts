@@ -1,0 +1,90 @@
+import { concatBytes } from "../../protocol/bytes.ts";
+import { MiB, REQUEST_STALL_MS } from "../../protocol/limits.ts";
+import { within } from "../deadline.ts";
+
+/** Well under production's 2 MB for a row. It divides an upload's pieces evenly. */
+const PART_BYTES = 1 * MiB;
+
+export const BLOB_SCHEMA = `
+  CREATE TABLE blobs (key TEXT PRIMARY KEY, size INTEGER NOT NULL, isWhole INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE parts (key TEXT NOT NULL, part INTEGER NOT NULL, bytes BLOB NOT NULL, UNIQUE (key, part));`;
+
+/** Contents by key, cut into rows. A file's key is its SHA-256, so versions share what they can. */
+export class Blobs {
+  readonly #sql: SqlStorage;
+  /** Until when each may still be being downloaded, whatever has been published since. */
+  readonly #readUntil = new Map<string, number>();
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql;
+  }
+
+  /** Of those that are whole. */
+  sizes(): Map<string, number> {
+    const rows = this.#sql.exec<{ key: string; size: number }>(
+      "SELECT key, size FROM blobs WHERE isWhole",
+    );
+    return new Map(Array.from(rows, ({ key, size }) => [key, size]));
+  }
+
+  find(key: string): { size: number; isWhole: number } | undefined {
+    return this.#sql
+      .exec<{ size: number; isWhole: number }>("SELECT size, isWhole FROM blobs WHERE key = ?", key)
+      .toArray()[0];
+  }
+
+  write(key: string, offset: number, bytes: Uint8Array, isWhole: boolean): void {
+    for (let at = 0; at < bytes.length; at += PART_BYTES) {
+      const part = [key, (offset + at) / PART_BYTES, bytes.subarray(at, at + PART_BYTES)];
+      this.#sql.exec("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", ...part);
+    }
+    const blob = [key, offset + bytes.length, Number(isWhole)];
+    this.#sql.exec("INSERT OR REPLACE INTO blobs VALUES (?, ?, ?)", ...blob);
+  }
+
+  /** The bytes from `start` up to `end`, a row at a time. Throws if they have been removed. */
+  *read(key: string, start: number, end: number): Generator<Uint8Array, void> {
+    for (let part = Math.floor(start / PART_BYTES); part * PART_BYTES < end; part++) {
+      const query = "SELECT bytes FROM parts WHERE key = ? AND part = ?";
+      const { bytes } = this.#sql.exec<{ bytes: ArrayBuffer }>(query, key, part).one();
+      const offset = part * PART_BYTES;
+      yield new Uint8Array(bytes).subarray(Math.max(0, start - offset), end - offset);
+    }
+  }
+
+  /** A response's body, which holds no more than a row in memory. */
+  body(key: string, start: number, end: number): Uint8Array | ReadableStream {
+    if (end - start <= PART_BYTES) return concatBytes([...this.read(key, start, end)]);
+    const { readable, writable } = new FixedLengthStream(end - start);
+    const writer = writable.getWriter();
+    const send = async (): Promise<void> => {
+      for (const bytes of this.read(key, start, end)) {
+        this.#readUntil.set(key, Date.now() + REQUEST_STALL_MS);
+        await within(REQUEST_STALL_MS, writer.write(bytes));
+      }
+      await writer.close();
+    };
+    send().catch(() => writer.abort(new Error("The download broke off")).catch(() => {}));
+    return readable;
+  }
+
+  removeUnfinished(): void {
+    this.#sql.exec("DELETE FROM parts WHERE key IN (SELECT key FROM blobs WHERE NOT isWhole)");
+    this.#sql.exec("DELETE FROM blobs WHERE NOT isWhole");
+  }
+
+  /** Gives false if some had to stay, for downloads that are under way. */
+  removeAllBut(kept: Set<string>): boolean {
+    const unused = this.#sql
+      .exec<{ key: string }>("SELECT key FROM blobs")
+      .toArray()
+      .filter(({ key }) => !kept.has(key));
+    const unread = unused.filter(({ key }) => (this.#readUntil.get(key) ?? 0) < Date.now());
+    for (const { key } of unread) {
+      this.#sql.exec("DELETE FROM parts WHERE key = ?", key);
+      this.#sql.exec("DELETE FROM blobs WHERE key = ?", key);
+      this.#readUntil.delete(key);
+    }
+    return unread.length === unused.length;
+  }
+}

@@ -1,0 +1,21 @@
+import type { RedirectDestination } from "../../protocol/api/redirects.ts";
+
+/** `path` is the visitor's, with its query. */
+export function redirectResponse(
+  { to, preservePath, status }: RedirectDestination,
+  path: string,
+): Response {
+  const location = preservePath ? withPath(to, path) : to;
+  // Browsers would keep a permanent one for good, whatever became of the name.
+  const isPermanent = status === 301 || status === 308;
+  const caching = isPermanent ? "private, max-age=86400" : "no-store";
+  return new Response(null, { status, headers: { location, "cache-control": caching } });
+}
+
+/** Joined as text: resolving `//host` against `to` would let a visitor choose the host. */
+function withPath(to: string, fullPath: string): string {
+  const { origin, pathname, search, hash } = new URL(to);
+  const [, path = "", query = ""] = /^([^?]*)\??(.*)$/s.exec(fullPath) ?? [];
+  const queries = [search.slice(1), query].filter(Boolean).join("&");
+  return `${origin}${pathname.replace(/\/$/, "")}${path}${queries && `?${queries}`}${hash}`;
+}

@@ -1,0 +1,61 @@
+import { toHex } from "../bytes.ts";
+import { type HeaderList, headerValue } from "../heads.ts";
+import { textOf } from "../text.ts";
+
+const MAX_HEX_BYTES = 4096;
+const HEX_ROW = 16;
+const MAX_INDENT = 20;
+/** A string, an empty object or array, punctuation, or white space. */
+const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|\{\}|\[\]|[[\]{},:]|\s+/g;
+
+// Every runtime has this class, but its type comes with each runtime's own.
+declare const URLSearchParams: new (query: string) => Iterable<[string, string]>;
+
+/** A decompressed body for people to read: JSON indented, a form by its fields, binary in hex. */
+export function formatBody(bytes: Uint8Array, headers: HeaderList, isCut: boolean): string[] {
+  const text = textOf(bytes, isCut);
+  const isForm = /^application\/x-www-form-urlencoded/i.test(
+    headerValue(headers, "content-type") ?? "",
+  );
+  return text === undefined ? hexLines(bytes) : textLines(text, isForm);
+}
+
+function textLines(text: string, isForm: boolean): string[] {
+  const fields = (): string =>
+    Array.from(
+      new URLSearchParams(text),
+      ([name, value]) => `${name} = ${indented(value) ?? value}`,
+    ).join("\n");
+  return text === "" ? [] : (indented(text) ?? (isForm ? fields() : text)).trimEnd().split(/\r?\n/);
+}
+
+/** Only white space changes. Parsing it would round large numbers, and reorder or merge keys. */
+function indented(text: string): string | undefined {
+  try {
+    if (typeof JSON.parse(text) !== "object") return undefined;
+  } catch {
+    return undefined;
+  }
+  let depth = 0;
+  const newLine = (change: number): string =>
+    `\n${"  ".repeat(Math.min((depth += change), MAX_INDENT))}`;
+  return text.replaceAll(JSON_TOKEN, (token) => {
+    if (token === "{" || token === "[") return token + newLine(1);
+    if (token === "}" || token === "]") return newLine(-1) + token;
+    if (token === ",") return token + newLine(0);
+    return token === ":" ? ": " : token.trim();
+  });
+}
+
+export function hexLines(bytes: Uint8Array): string[] {
+  const lines: string[] = [];
+  for (let at = 0; at < Math.min(bytes.length, MAX_HEX_BYTES); at += HEX_ROW) {
+    const row = bytes.subarray(at, at + HEX_ROW);
+    const hex = toHex(row).replaceAll(/(....)(?=.)/g, "$1 ");
+    lines.push(
+      `${at.toString(16).padStart(4, "0")}  ${hex.padEnd(39)}  ${String.fromCharCode(...row).replaceAll(/[^ -~]/g, ".")}`,
+    );
+  }
+  if (bytes.length > MAX_HEX_BYTES) lines.push(`[and ${bytes.length - MAX_HEX_BYTES} more bytes]`);
+  return lines;
+}

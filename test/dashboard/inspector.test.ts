@@ -1,0 +1,203 @@
+import { execFile } from "node:child_process";
+import { Agent } from "node:http";
+import { promisify } from "node:util";
+import { gzipSync } from "node:zlib";
+import pMap from "p-map";
+import { Stripe } from "stripe";
+import { describe, expect, test } from "vitest";
+import { hasBrowser } from "../harness/browser.ts";
+import { cleanEnvironment } from "../harness/cli.ts";
+import { ADMIN_TOKEN } from "../harness/edge.ts";
+import { edgeForFile } from "../harness/file-edge.ts";
+import { historyOf, receiver } from "../harness/history.ts";
+import { openTunnel } from "../harness/tunnel.ts";
+import { visit } from "../harness/visitor.ts";
+import { dashboardsForFile } from "./harness.ts";
+
+const edge = await edgeForFile();
+const open = dashboardsForFile();
+const SECRET = "whsec_dashboard";
+
+function sendStripe(url, type, object) {
+  const payload = JSON.stringify({
+    id: "evt_3Qx7",
+    object: "event",
+    type,
+    livemode: false,
+    data: { object },
+  });
+  const signature = Stripe.webhooks.generateTestHeaderString({ payload, secret: SECRET });
+  const headers = {
+    "stripe-signature": signature,
+    "content-type": "application/json",
+    "user-agent": "Stripe/1.0",
+  };
+  return visit(`${url}/webhooks/stripe`, { method: "POST", headers, body: payload });
+}
+
+describe.runIf(hasBrowser())("the inspector", () => {
+  test("shows webhooks as they come, and replays, edits, compares and copies one", async () => {
+    let isMended = false;
+    const app = receiver(({ url, body }, response) => {
+      const fails = !isMended && body.includes("invoice.paid");
+      const answer = fails ? { ok: false, error: "No such customer" } : { ok: true };
+      const headers = { "content-type": "application/json", "content-encoding": "gzip" };
+      response
+        .writeHead(fails ? 500 : url === "/favicon.ico" ? 404 : 200, headers)
+        .end(gzipSync(JSON.stringify(answer)));
+    });
+    const args = [
+      "--subdomain",
+      "shop",
+      "--verify",
+      "stripe:/webhooks/stripe",
+      "--webhook-secret",
+      SECRET,
+    ];
+    await using tunnel = await openTunnel(edge, app.app, { args });
+    await using dashboard = await open(edge, ADMIN_TOKEN, "/tunnels/shop/requests");
+    const { page } = dashboard;
+    const rows = page.getByRole("listbox").getByRole("option");
+    await dashboard.sees("Waiting for requests");
+
+    for (const path of ["/", "/favicon.ico", "/api/cart?items=3"]) await visit(tunnel.url + path);
+    await sendStripe(tunnel.url, "customer.created", { id: "cus_R4b1" });
+    await visit(`${tunnel.url}/webhooks/github`, {
+      method: "POST",
+      headers: { "x-github-event": "push" },
+      body: "{}",
+    });
+    await visit(`${tunnel.url}/webhooks/stripe`, { method: "POST", body: "{}" });
+    await sendStripe(tunnel.url, "checkout.session.completed", { id: "cs_a1Zk" });
+    await sendStripe(tunnel.url, "invoice.paid", {
+      id: "in_1Qx7",
+      customer: "cus_R4b1",
+      amount_paid: 4900,
+      currency: "eur",
+    });
+    await visit(`${tunnel.url}/api/orders/1042`);
+    await dashboard.sees("9 requests listed");
+    await dashboard.sees("bad signature");
+
+    await page.getByRole("listbox").press("ArrowDown");
+    await page.keyboard.press("ArrowDown");
+    await dashboard.sees('"amount_paid": 4900');
+    await dashboard.check("inspector");
+    await dashboard.press("Raw");
+    await dashboard.sees('"amount_paid":4900');
+
+    await dashboard.press("Copy as curl");
+    await dashboard.sees("Copied.");
+    const curl = await dashboard.clipboard();
+    await dashboard.press("Copy link");
+    await expect.poll(dashboard.clipboard).toMatch(/\/requests\/8$/);
+    await page.goto(await dashboard.clipboard());
+    isMended = true;
+    await dashboard.press("Replay");
+    await dashboard.sees("signed afresh");
+    await page.locator("ins", { hasText: "200 OK" }).waitFor();
+    expect(await page.locator("del").allInnerTexts()).toContain('  "error": "No such customer"');
+    await dashboard.check("diff");
+
+    await dashboard.press("Edit and replay");
+    await dashboard.enter({
+      Body: '{"edited":true}',
+      Headers: `${await page.getByLabel("Headers").inputValue()}\nX-Debug: 1`,
+    });
+    await dashboard.check("edit-and-replay");
+    await dashboard.press("Send");
+    await dashboard.sees("11 requests listed");
+    const edited = app.received.at(-1);
+    expect(edited?.headers["x-debug"]).toBe("1");
+    expect(
+      Stripe.webhooks.constructEvent(
+        String(edited?.body),
+        String(edited?.headers["stripe-signature"]),
+        SECRET,
+      ),
+    ).toEqual({ edited: true });
+
+    await dashboard.enter({ "Search bodies": "amount_paid", Status: "5xx" });
+    await dashboard.sees("1 request listed");
+    await dashboard.enter({ Status: "2xx" });
+    await rows.getByText("replay of #8").waitFor();
+    await promisify(execFile)("sh", ["-c", curl], { env: cleanEnvironment() });
+    await dashboard.sees("2 requests listed");
+  });
+
+  test("never runs captured HTML or SVG", async () => {
+    const attack =
+      '<svg onload="window.ran=1"><script>window.ran=1</script></svg><img src=x onerror="window.ran=1">';
+    await using tunnel = await openTunnel(edge, (_request, response) =>
+      response.setHeader("content-type", "image/svg+xml").end(attack),
+    );
+    const headers = { "content-type": "text/html", "x-github-event": attack };
+    await visit(tunnel.url, { method: "POST", body: attack, headers });
+    const { id } = await historyOf(edge, tunnel).find("/");
+    await using dashboard = await open(edge, ADMIN_TOKEN, `/tunnels/${tunnel.id}/requests/${id}`);
+    const { page } = dashboard;
+    for (const view of ["Request", "Response"]) {
+      await dashboard.press(view);
+      expect(await page.locator("pre").innerText()).toBe(attack);
+    }
+    const [download] = await Promise.all([
+      page.waitForEvent("download"),
+      dashboard.link("Download"),
+    ]);
+    expect(await download.failure()).toBeNull();
+    expect(
+      await page.evaluate("[window.ran, document.querySelector('main img, main script, iframe')]"),
+    ).toEqual([undefined, null]);
+  });
+
+  test("holds 10,000 rows with a screenful in the document, and keeps its place as more come", async () => {
+    await using tunnel = await openTunnel(edge, (_request, response) => response.end());
+    const agent = new Agent({ keepAlive: true });
+    const send = (count) =>
+      pMap(Array.from({ length: count }), () => visit(tunnel.url, { agent, method: "PUT" }), {
+        concurrency: 32,
+      });
+    await send(10_000);
+    await using dashboard = await open(edge, ADMIN_TOKEN, `/tunnels/${tunnel.id}/requests`);
+    const list = dashboard.page.getByRole("listbox");
+    await expect
+      .poll(() => list.press("End").then(() => dashboard.page.locator(".count").innerText()), {
+        timeout: 30_000,
+        interval: 20,
+      })
+      .toBe("10,000 requests listed");
+    expect(await list.getByRole("option").count()).toBeLessThan(40);
+
+    await list.evaluate((element) => (element.scrollTop = 200_000));
+    const row = list.getByText("#6295", { exact: true });
+    const before = await row.boundingBox();
+    await send(50);
+    await expect.poll(() => list.evaluate((element) => element.scrollTop)).toBe(200_000 + 50 * 54);
+    await expect.poll(() => row.boundingBox()).toEqual(before);
+    agent.destroy();
+  });
+
+  test("retries and drops what waits in the inbox", async () => {
+    const { json: record } = await edge.api("POST", "/api/tunnels", {
+      subdomain: "hooks",
+      rules: { inbox: ["/"], inboxAttempts: 1 },
+    });
+    await using dashboard = await open(edge, ADMIN_TOKEN, "/tunnels/hooks/inbox");
+    await dashboard.sees("Nothing is waiting");
+    for (const path of ["/first", "/second"])
+      await visit(record.url + path, { method: "POST", body: "{}" });
+    await dashboard.sees("/second");
+    await dashboard.check("inbox");
+    await dashboard.ask("Drop #1", {}, "Drop");
+    await dashboard.page.getByText("/first").waitFor({ state: "detached" });
+
+    const app = receiver((_request, response) =>
+      response.writeHead(app.received.length > 1 ? 200 : 500).end(),
+    );
+    await using _tunnel = await openTunnel(edge, app.app, { args: ["--subdomain", "hooks"] });
+    await dashboard.sees("set aside");
+    await dashboard.press("Retry #2");
+    await dashboard.sees("Nothing is waiting");
+    expect(app.received.map(({ url }) => url)).toEqual(["/second", "/second"]);
+  });
+});
