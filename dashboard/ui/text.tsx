@@ -29,13 +29,7 @@ const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 
 /** Never "a minute ago", which would go stale on a page that does not poll. */
-export function When({
-  time,
-  never = "Never",
-}: {
-  time: string | null;
-  never?: string;
-}): ReactNode {
+export function When({ time, isBrief }: { time: string | null; isBrief?: boolean }): ReactNode {
   if (!time) return <span className="muted">Never</span>;
   const date = new Date(time);
   const isToday = date.toDateString() === new Date().toDateString();
