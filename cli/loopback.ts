@@ -5,7 +5,7 @@ export function isLoopback(hostname: string): boolean {
   return isLocalhost(hostname) || hostname === "[::1]" || /^127(\.\d+){3}$/.test(hostname);
 }
 
-function isLocalhost(hostname: string): boolean {
+export function isLocalhost(hostname: string): boolean {
   return hostname === "localhost" || hostname.endsWith(".localhost");
 }
 

@@ -4,9 +4,6 @@ import { createRoot } from "react-dom/client";
 import { queries } from "./api/queries.ts";
 import { App } from "./shell/app.tsx";
 
-// An edge that has been upgraded no longer has the old page's files.
-addEventListener("vite:preloadError", () => navigator.onLine && location.reload());
-
 createRoot(document.getElementById("app") ?? document.body).render(
   <StrictMode>
     <QueryClientProvider client={queries}>

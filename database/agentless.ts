@@ -1,7 +1,9 @@
-import { and, eq, type SQL, sql } from "drizzle-orm";
+import { and, eq, ne, type SQL, sql } from "drizzle-orm";
 import { type Database, insist, unlessRefused } from "./database.ts";
 import { changePolicies } from "./policies.ts";
 import { type SiteSummary, type StoredRedirect, tunnels } from "./schema.ts";
+import { isOfKind } from "./tunnel-kinds.ts";
+import { IS_LIVE } from "./tunnels.ts";
 
 // Sites and redirects are rows of `tunnels`, and so have its names, owners and rules.
 
@@ -45,4 +47,26 @@ export function aimRedirect(
       db.update(tunnels).set({ redirect }).where(eq(tunnels.id, id)),
     ]),
   );
+}
+
+/** Whether nobody has given a tunnel anything but its name. */
+export async function isBareTunnel(db: Database, id: string): Promise<boolean> {
+  const belongings = ["tokens", "domains", "shares"].map(
+    (table) => sql`NOT EXISTS (SELECT 1 FROM ${sql.identifier(table)} WHERE tunnel_id = ${id})`,
+  );
+  const isUntouched = sql`protocol = 'http' AND rules = '{}' AND description = '' AND port IS NULL
+    AND (SELECT count(*) FROM hostnames WHERE tunnel_id = ${id}) = 1`;
+  return (
+    (await db.$count(
+      tunnels,
+      and(eq(tunnels.id, id), isOfKind("tunnel"), isUntouched, ...belongings),
+    )) > 0
+  );
+}
+
+/** Of the live versions of all sites but one. */
+export async function bytesInOtherSites(db: Database, id: string): Promise<number> {
+  const bytes = sql<number>`total(json_extract(${tunnels.site}, '$.bytes'))`;
+  const others = and(isOfKind("site"), IS_LIVE, ne(tunnels.id, id));
+  return (await db.select({ bytes }).from(tunnels).where(others).get())?.bytes ?? 0;
 }

@@ -4,6 +4,8 @@ import workers from "../migrations/0002_workers.sql";
 import signIn from "../migrations/0003_sign_in.sql";
 import visitTriggers from "../migrations/0004_visit_triggers.sql";
 import sites from "../migrations/0005_sites.sql";
+import peers from "../migrations/0006_peers.sql";
+import dialerTriggers from "../migrations/0007_dialer_triggers.sql";
 import type { Migration } from "./migrate.ts";
 
 /** Every file in migrations/, in order. A Worker cannot list a folder; a test checks this list. */
@@ -14,4 +16,6 @@ export const MIGRATIONS: Migration[] = [
   { name: "0003_sign_in.sql", sql: signIn },
   { name: "0004_visit_triggers.sql", sql: visitTriggers },
   { name: "0005_sites.sql", sql: sites },
+  { name: "0006_peers.sql", sql: peers },
+  { name: "0007_dialer_triggers.sql", sql: dialerTriggers },
 ];

@@ -1,5 +1,6 @@
 import { and, eq, inArray, isNotNull, isNull, ne, or, type SQL, sql } from "drizzle-orm";
 import { among, type Database, type Statement } from "./database.ts";
+import { dialers } from "./grant-schema.ts";
 import { credentials, hostnames, members, teams, tokens, tunnels, users } from "./schema.ts";
 import { shares, visits } from "./sign-in-schema.ts";
 
@@ -69,6 +70,7 @@ export interface PolicySource {
   creatorPlan: string | null;
   teamRequiresLogin: boolean;
   visits: string[];
+  dialers: string[];
   shares: (typeof shares.$inferSelect)[];
   names: string[];
   credentials: {
@@ -94,9 +96,10 @@ export async function readPolicies(
     or(eq(tunnels.ownerId, users.id), isMember),
   );
 
-  const [records, visiting, shared, names, valid] = await db.batch([
+  const [records, visiting, dialing, shared, names, valid] = await db.batch([
     db.select().from(tunnels).where(among(tunnels.id, ids)),
     db.select().from(visits).where(among(visits.tunnelId, ids)),
+    db.select().from(dialers).where(among(dialers.tunnelId, ids)),
     db.select().from(shares).where(among(shares.tunnelId, ids)),
     db
       .select({
@@ -135,6 +138,7 @@ export async function readPolicies(
   const namesByTunnel = Map.groupBy(names, ({ tunnelId }) => tunnelId);
   const validByTunnel = Map.groupBy(valid, ({ tunnelId }) => tunnelId);
   const visitsByTunnel = Map.groupBy(visiting, ({ tunnelId }) => tunnelId);
+  const dialersByTunnel = Map.groupBy(dialing, ({ tunnelId }) => tunnelId);
   const sharesByTunnel = Map.groupBy(shared, ({ tunnelId }) => tunnelId);
   return records.map((tunnel) => ({
     tunnel,
@@ -142,6 +146,7 @@ export async function readPolicies(
     creatorPlan: namesByTunnel.get(tunnel.id)?.[0]?.creatorPlan ?? null,
     teamRequiresLogin: namesByTunnel.get(tunnel.id)?.[0]?.requireLogin ?? false,
     visits: visitsByTunnel.get(tunnel.id)?.map(({ id }) => id) ?? [],
+    dialers: dialersByTunnel.get(tunnel.id)?.map(({ id }) => id) ?? [],
     shares: sharesByTunnel.get(tunnel.id) ?? [],
     names: namesByTunnel.get(tunnel.id)?.map(({ name }) => name) ?? [],
     credentials: validByTunnel.get(tunnel.id) ?? [],

@@ -1,5 +1,12 @@
 import { sql } from "drizzle-orm";
-import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import {
+  index,
+  integer,
+  primaryKey,
+  sqliteTable,
+  text,
+  uniqueIndex,
+} from "drizzle-orm/sqlite-core";
 import type { RedirectDestination } from "../protocol/api/redirects.ts";
 import type { Scope } from "../protocol/api/scopes.ts";
 import type { Region } from "../protocol/api/status.ts";
@@ -51,6 +58,8 @@ export const members = sqliteTable(
   ],
 );
 
+export type Exposure = "port" | "tls";
+
 export interface SiteSummary {
   files: number;
   bytes: number;
@@ -77,6 +86,9 @@ export const tunnels = sqliteTable(
     enabled: integer("enabled", { mode: "boolean" }).notNull().default(true),
     region: text("region").$type<Region>(),
     rules: text("rules", { mode: "json" }).$type<HeldRules>().notNull().default({}),
+    /** How its last agent offered a TCP, UDP or p2p tunnel to everyone, if it did. */
+    exposure: text("exposure").$type<Exposure>(),
+    rawPort: integer("raw_port"),
     site: text("site", { mode: "json" }).$type<SiteSummary>(),
     redirect: text("redirect", { mode: "json" }).$type<StoredRedirect>(),
     generation: integer("generation").notNull().default(0),
@@ -94,6 +106,9 @@ export const tunnels = sqliteTable(
   },
   (table) => [
     index("tunnels_owner").on(table.ownerId, table.name),
+    uniqueIndex("tunnels_raw_port")
+      .on(table.protocol, table.rawPort)
+      .where(sql`raw_port IS NOT NULL`),
     // The next three keep the cron from reading every tunnel.
     index("tunnels_last_used").on(table.lastUsedAt),
     index("tunnels_expiring")

@@ -129,7 +129,7 @@ export function insertTunnel(db: Database, tunnel: NewTunnel): Statement {
 export async function updateTunnel(
   db: Database,
   id: string,
-  changes: Omit<TunnelChanges, "rules">,
+  changes: Omit<TunnelChanges, "rules" | "protocol">,
   rulesPatch: object,
 ): Promise<void> {
   const rules = sql`json_patch(${tunnels.rules}, ${JSON.stringify(rulesPatch)})`;
@@ -156,7 +156,7 @@ export function deletionOf(db: Database, which: SQL | undefined): Statement[] {
   return [
     db
       .update(tunnels)
-      .set({ deletedAt: Date.now(), expiresAt: Date.now() + TOMBSTONE_MS })
+      .set({ deletedAt: Date.now(), expiresAt: Date.now() + TOMBSTONE_MS, rawPort: null })
       .where(and(IS_LIVE, which)),
     db.delete(credentials).where(inArray(credentials.tunnelId, deleted)),
     db.delete(hostnames).where(inArray(hostnames.tunnelId, deleted)),

@@ -23,6 +23,11 @@ export const VISITOR_ERRORS = {
     message: "The tunnel's agent is not connected. Try again once it is running.",
     retryAfterSeconds: 5,
   },
+  not_http: {
+    status: 404,
+    title: "Not a web address",
+    message: "This tunnel carries TCP or UDP. Reach it with: tunnel connect",
+  },
   disabled: {
     status: 503,
     title: "Switched off",

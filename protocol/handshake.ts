@@ -25,6 +25,8 @@ export const Hello = z.object({
   /** The offset received so far. Absent until the agent has seen this session's `ready`. */
   received: z.int().nonnegative().optional(),
   version: z.string().max(64),
+  /** What the agent serves. It must be what the tunnel carries; `http` unless stated. */
+  protocol: z.string().max(20).optional(),
   /** The tunnel's, when the agent claimed it. A `close` since then keeps the agent away. */
   generation: z.int().nonnegative().optional(),
   /** Share the tunnel with other agents that say the same. */
@@ -37,7 +39,15 @@ export const Hello = z.object({
 });
 export type Hello = z.infer<typeof Hello>;
 
-export const encodeHello = (hello: Hello): string => encodeURIComponent(JSON.stringify(hello));
+/** From a peer, for one connection. */
+export const PeerHello = Hello.pick({ session: true, received: true }).extend({
+  protocol: z.string().max(20),
+  ticket: z.string().max(200).optional(),
+});
+export type PeerHello = z.infer<typeof PeerHello>;
+
+export const encodeHello = (hello: Hello | PeerHello): string =>
+  encodeURIComponent(JSON.stringify(hello));
 
 /** The edge's first frame on every connection. */
 export const Ready = z.object({ received: z.int().nonnegative() });

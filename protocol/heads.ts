@@ -20,7 +20,7 @@ function isHeaderList(value: unknown): value is HeaderList {
 const headers = z.custom<HeaderList>(isHeaderList);
 
 export const RequestHead = z.object({
-  /** `http` or `websocket`. An agent resets a stream whose kind it does not know. */
+  /** `http`, `websocket`, `tcp`, `udp` or `p2p`. An agent resets a stream whose kind it does not know. */
   kind: z.string(),
   method: z.string(),
   /** The scheme and host that the visitor used. */
@@ -43,6 +43,9 @@ export type RequestHead = z.infer<typeof RequestHead>;
 
 export const ResponseHead = z.object({ status: z.int(), statusText: z.string(), headers });
 export type ResponseHead = z.infer<typeof ResponseHead>;
+
+/** Each end's answer to the opening of a stream that is no HTTP. */
+export const CONNECTED: ResponseHead = { status: 200, statusText: "", headers: [] };
 
 const HOP_BY_HOP = new Set([
   "connection",

@@ -15,6 +15,10 @@ export const MAX_HELD_BODY_BYTES = 25 * MiB;
 /** HTTP requests that a tunnel carries at once. More wait in the queue. */
 export const MAX_REQUESTS = 512;
 export const MAX_WEBSOCKETS = 2048;
+/** The connections of a TCP, UDP or p2p tunnel. */
+export const MAX_PEERS = 512;
+/** What the end of a TCP connection lets be on its way to it. */
+export const SOCKET_WINDOW_BYTES = 2 * MiB;
 export const MAX_QUEUED_REQUESTS = 4096;
 /** Of their URLs and headers. */
 export const MAX_QUEUED_BYTES = 8 * MiB;

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { AccessRules, PathPrefix } from "./access-rules.ts";
+import { CapabilityName } from "./protocols.ts";
 
 const perMinute = z.int().positive().max(100_000_000);
 
@@ -49,6 +50,10 @@ export type Limits = z.infer<typeof Limits>;
 /** The rules that hold no secret. */
 const OpenRules = Limits.extend({
   ...AccessRules.shape,
+  /** Opens a TCP, UDP or p2p tunnel to anyone. False keeps it private, whatever its agent says. */
+  public: z.boolean().optional(),
+  /** What such a tunnel is offered under. */
+  capability: CapabilityName.optional(),
   history: z.boolean().optional(),
   /** Requests under these paths are stored first, and delivered until the app takes them. */
   inbox: z.array(PathPrefix).max(MAX_WEBHOOK_RULES).optional(),

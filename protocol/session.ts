@@ -88,11 +88,11 @@ export class Session {
     this.#lastOpened = id;
     this.#host.send(frame);
     const window = { size: INITIAL_CREDIT.toEdge, freed: 0 };
-    return this.#add({ id, credit: INITIAL_CREDIT.toAgent, window }, "head");
+    return this.#add({ id, credit: INITIAL_CREDIT.toAgent, window, receiving: "head" });
   }
 
   restore(state: StreamState): Stream {
-    return this.#add(state, "open");
+    return this.#add(state);
   }
 
   /** Throws `ProtocolError` when the peer breaks the rules; the caller then ends the session. */
@@ -121,11 +121,11 @@ export class Session {
     if (!onOpen || id <= this.#lastOpened) throw new ProtocolError("unexpected open frame");
     this.#lastOpened = id;
     const window = { size: INITIAL_CREDIT.toAgent, freed: 0 };
-    onOpen(this.#add({ id, credit: INITIAL_CREDIT.toEdge, window }, "open"), head);
+    onOpen(this.#add({ id, credit: INITIAL_CREDIT.toEdge, window }), head);
   }
 
-  #add(state: StreamState, receiving: "head" | "open"): Stream {
-    const stream = new Stream(this.#host, state, receiving);
+  #add(state: StreamState): Stream {
+    const stream = new Stream(this.#host, state);
     this.#streams.set(stream.id, stream);
     return stream;
   }
@@ -146,7 +146,10 @@ export class Session {
     }
     if (this.link.owesAck) this.link.signal();
     // Only now have the writers' buffers been copied, so that they may use them again.
-    for (const stream of served) if (stream.queuedBytes === 0) stream.listener?.drain?.();
+    for (const stream of served) {
+      stream.listener?.progress?.();
+      if (stream.queuedBytes === 0) stream.listener?.drain?.();
+    }
   };
 
   #fillMessage(served: Set<Stream>): EncodedFrame[] {

@@ -20,6 +20,8 @@ export interface StreamListener {
   end?(): void;
   close?(closing: Closing): void;
   reset(reason: ResetReason): void;
+  /** Some of what was queued has been sent, or there is credit for more. */
+  progress?(): void;
   /** Everything queued so far has been sent. */
   drain?(): void;
 }
@@ -37,11 +39,16 @@ export interface StreamState {
   id: number;
   credit: number;
   window: WindowState;
+  /** Of a stream that is half closed, or not answered yet. */
+  hasEnded?: boolean;
+  receiving?: Receiving;
 }
+
+type Receiving = "head" | "open" | "done";
 
 type Queued = Extract<StreamFrame, { type: "data" | "end" | "close" }>;
 
-/** One request or WebSocket: bytes both ways, each under the receiver's credit. */
+/** One request, WebSocket or connection: bytes both ways, each under the receiver's credit. */
 export class Stream {
   readonly id: number;
   listener: StreamListener | undefined;
@@ -51,18 +58,20 @@ export class Stream {
   #credit: number;
   #queuedBytes = 0;
   #sending: "open" | "ending" | "done" = "open";
-  #receiving: "head" | "open" | "done";
+  #receiving: Receiving;
 
-  constructor(host: StreamHost, state: StreamState, receiving: "head" | "open") {
+  constructor(host: StreamHost, state: StreamState) {
     this.id = state.id;
     this.#host = host;
     this.#credit = state.credit;
     this.#window = new ReceiveWindow(state.window);
-    this.#receiving = receiving;
+    this.#receiving = state.receiving ?? "open";
+    if (state.hasEnded) this.#sending = "done";
   }
 
   get state(): StreamState {
-    return { id: this.id, credit: this.#credit, window: this.#window.state };
+    const ends = { hasEnded: this.#sending === "done", receiving: this.#receiving };
+    return { id: this.id, credit: this.#credit, window: this.#window.state, ...ends };
   }
 
   /** The cost of what has been written and not yet sent. */
@@ -98,12 +107,12 @@ export class Stream {
 
   /** Ends this direction, after what is queued. */
   end(): void {
-    this.#enqueueLast({ type: "end", stream: this.id });
+    if (this.#sending === "open") this.#enqueueLast({ type: "end", stream: this.id });
   }
 
-  /** Ends both directions, after what is queued. */
+  /** Ends both directions, after what is queued. It may follow `end`. */
   close(closing: Closing): void {
-    this.#enqueueLast({ type: "close", stream: this.id, closing });
+    if (!this.isOver) this.#enqueueLast({ type: "close", stream: this.id, closing });
   }
 
   /** Like `close`, but in place of what is queued. */
@@ -138,7 +147,7 @@ export class Stream {
     if (!next) return undefined;
     this.#outbox.shift();
     this.#queuedBytes -= FRAME_COST;
-    this.#sending = "done";
+    if (this.#outbox.isEmpty) this.#sending = "done";
     if (next.type === "close") this.#dispose();
     else if (this.isOver) this.#host.forget(this);
     return encodeFrame(next);
@@ -158,7 +167,7 @@ export class Stream {
       case "credit":
         this.#credit += frame.bytes;
         if (this.canSend) this.#host.requestTurn(this);
-        return;
+        return this.listener?.progress?.();
       case "end":
         this.#expect("open", frame);
         this.#receiving = "done";
@@ -207,7 +216,6 @@ export class Stream {
   }
 
   #enqueueLast(frame: Queued): void {
-    if (this.#sending !== "open") return;
     this.#sending = "ending";
     this.#enqueue(frame);
   }

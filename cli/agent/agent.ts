@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { WebSocket } from "ws";
-import { guardsOf } from "../../protocol/access-rules.ts";
 import type { Hello } from "../../protocol/handshake.ts";
+import { takesPeers } from "../../protocol/protocols.ts";
 import type { Rules } from "../../protocol/rules.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import { Failure } from "../failure.ts";
@@ -11,13 +11,16 @@ import { Connection, Dismissed } from "./connection.ts";
 import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
 import { openAgentSocket } from "./edge-socket.ts";
 import type { AgentEvent, Emit } from "./events.ts";
-import { parseTarget } from "./target.ts";
+import { onlineEvent } from "./online-event.ts";
+import type { SocketDispatcher, SocketOptions } from "./sockets/socket-dispatcher.ts";
+import { protocolOf } from "./target.ts";
 import { watchForWake } from "./wake-watch.ts";
 
 /** Bounds the hints remembered as given; a visitor's choice of `Host` can vary their text. */
 const MAX_HINTS = 50;
 
-export interface AgentOptions extends DispatcherOptions, ClaimOptions {
+export interface AgentOptions
+  extends DispatcherOptions, SocketOptions, Omit<ClaimOptions, "protocol" | "isPublic"> {
   rules: Rules;
   /** How many connections to open. */
   count: number;
@@ -37,7 +40,7 @@ export class Agent {
   readonly #id: string;
   readonly #options: AgentOptions;
   readonly #emit: Emit;
-  #dispatcher: Dispatcher | undefined;
+  #dispatcher: Dispatcher | SocketDispatcher | undefined;
   readonly #connections: Connection[];
   readonly #givenHints = new Set<string>();
   readonly #claimant: Claimant;
@@ -52,8 +55,14 @@ export class Agent {
     const aliases = [
       ...new Set([...options.aliases, ...options.routes.flatMap((route) => route.hostname ?? [])]),
     ];
-    this.#claimant = new Claimant({ ...options, aliases }, (message) =>
-      this.#relayEvent({ event: "hint", message }),
+    this.#claimant = new Claimant(
+      {
+        ...options,
+        aliases,
+        protocol: protocolOf(options.target),
+        isPublic: options.rules.public ?? false,
+      },
+      (message) => this.#relayEvent({ event: "hint", message }),
     );
     this.#connections = Array.from(
       { length: options.count },
@@ -94,17 +103,15 @@ export class Agent {
     signal: AbortSignal,
   ): Promise<WebSocket> {
     const claim = this.#claimant.tunnel(signal);
-    const { id, generation, port } = (this.#tunnel = await claim);
-    const target =
-      this.#options.followsRecordPort && port ? parseTarget(String(port)) : this.#options.target;
-    this.#dispatcher ??= new Dispatcher({ ...this.#options, target }, (event) =>
-      this.#relayEvent(event),
-    );
+    const { id, generation } = (this.#tunnel = await claim);
+    const dispatcher = this.#dispatcher ?? (await this.#makeDispatcher(this.#tunnel));
+    this.#dispatcher ??= dispatcher;
     const { pool, replace, timeoutMs, rules } = this.#options;
     const hello: Hello = {
       ...identity,
       agent: this.#id,
       version: VERSION,
+      protocol: protocolOf(this.#options.target),
       generation,
       pool,
       // Once only, or two agents that both asked for it would replace each other for ever.
@@ -122,30 +129,24 @@ export class Agent {
     }
   }
 
+  async #makeDispatcher({ name, port }: Claimed): Promise<Dispatcher | SocketDispatcher> {
+    const { target: given, followsRecordPort } = this.#options;
+    const target = followsRecordPort && port ? { ...given, port } : given;
+    const [options, emit] = [
+      { ...this.#options, target },
+      (event: AgentEvent) => this.#relayEvent(event),
+    ];
+    if (!takesPeers(target.scheme)) return new Dispatcher(options, emit);
+    const { SocketDispatcher } = await import("./sockets/socket-dispatcher.ts");
+    return SocketDispatcher.create(options, options.name ?? name, emit);
+  }
+
   #noteOnline(): void {
     if (this.#isOnline || !this.#tunnel) return;
     this.#isOnline = this.#hasBeenOnline = true;
-    const { id, name, url, rules, loginByDefault } = this.#tunnel;
-    const own = this.#options.rules;
-    const both = [rules, own];
-    const byDefault = {
-      requireLogin: loginByDefault && both.every(({ requireLogin }) => requireLogin !== false),
-    };
-    this.#emit({
-      event: "online",
-      id,
-      name,
-      url,
-      routes: this.#dispatcher?.describe(this.#tunnel) ?? [],
-      hasPassword: rules.hasPassword || own.password !== undefined,
-      guards: [...new Set([...both, byDefault].flatMap(guardsOf))],
-      // The edge keeps none for a tunnel without an account.
-      hasHistory: this.#options.edge.token !== "" && both.every(({ history }) => history !== false),
-      inbox: [...new Set(both.flatMap(({ inbox = [] }) => inbox))],
-      verifies: both.flatMap(({ verify = [] }) =>
-        verify.map(({ provider, path }) => `${provider}:${path}`),
-      ),
-    });
+    this.#emit(
+      onlineEvent(this.#tunnel, this.#options, this.#dispatcher?.describe(this.#tunnel) ?? []),
+    );
   }
 
   #noteSetback(failure: Failure, delayMs: number): void {

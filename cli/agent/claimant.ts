@@ -1,5 +1,6 @@
 import type { Region } from "../../protocol/api/status.ts";
 import { claimTunnel, openAnonymousTunnel, type Tunnel } from "../../protocol/api/tunnels.ts";
+import type { Protocol } from "../../protocol/protocols.ts";
 import { Api } from "../api/api.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import type { Edge } from "../api/edge.ts";
@@ -18,6 +19,9 @@ export interface ClaimOptions {
   /** Without one, the edge makes up a name. */
   name: string | undefined;
   aliases: string[];
+  protocol: Protocol;
+  isPublic: boolean;
+  tlsPassthrough?: boolean;
   region?: Region;
   remembered?: MadeUpName;
   /** Awaited before the tunnel goes online, so that a made-up name is saved before anyone has it. */
@@ -72,21 +76,37 @@ export class Claimant {
   }
 
   async #claimByName(signal: AbortSignal): Promise<Claimed & { token?: string }> {
-    const { name, aliases, region } = this.#options;
+    const { name, aliases, region, protocol, isPublic, tlsPassthrough } = this.#options;
     // A name from open mode belongs to its token, and not to the user who has since signed in.
     const last = this.#options.edge.token && this.#held?.token ? undefined : this.#held?.name;
-    const body = { name: name ?? last, isRemembered: name === undefined, aliases, region };
+    const body = {
+      name: name ?? last,
+      isRemembered: name === undefined,
+      aliases,
+      region,
+      protocol,
+      public: isPublic,
+      tlsPassthrough,
+    };
     const { warnings, ...tunnel } = await new Api(this.edge).call(claimTunnel, { body, signal });
+    if (tunnel.protocol !== protocol) {
+      const problem = {
+        code: "unsupported_protocol",
+        message: `This edge is too old for ${protocol} tunnels.`,
+      };
+      throw new EdgeRefusal(426, problem);
+    }
     warnings.forEach(this.#warn);
     return tunnel;
   }
 
   async #claimAnonymously(signal: AbortSignal): Promise<Claimed & { token?: string }> {
-    const { edge, name, aliases, region } = this.#options;
-    if (name !== undefined || aliases.length > 0) {
+    const { edge, name, aliases, region, protocol } = this.#options;
+    if (name !== undefined || aliases.length > 0 || protocol !== "http") {
+      const wish = protocol === "http" ? "Choosing a name" : `A ${protocol} tunnel`;
       throw new Failure(
         "no_token",
-        `Choosing a name needs a token, and there is no saved token for ${edge.server.origin}.`,
+        `${wish} needs a token, and there is no saved token for ${edge.server.origin}.`,
         "Sign in with tunnel login, or give --token.",
       );
     }

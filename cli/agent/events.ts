@@ -1,5 +1,6 @@
 import type { Guard } from "../../protocol/access-rules.ts";
 import type { HeaderList } from "../../protocol/heads.ts";
+import type { Protocol } from "../../protocol/protocols.ts";
 
 export interface BodySample {
   /** The start of the body, as it was sent. */
@@ -27,11 +28,27 @@ export interface RequestEvent {
   inspection?: Inspection;
 }
 
+/** A peer has reached the app, or failed to. */
+export interface ConnectionEvent {
+  event: "connection";
+  number: number;
+  time: Date;
+  address: string;
+  /** Null for a stranger to a public tunnel. */
+  user: string | null;
+  error?: { code: string; message: string };
+}
+
 export interface OnlineEvent {
   event: "online";
   id: string;
   name: string;
   url: string;
+  protocol: Protocol;
+  /** False when it takes only its owners, and those with a grant. */
+  public: boolean;
+  /** The command that reaches a TCP, UDP or p2p tunnel from another machine. */
+  connect?: string;
   /** Where each of the tunnel's URLs leads, its own first. */
   routes: { url: string; target: string }[];
   hasPassword: boolean;
@@ -47,6 +64,7 @@ export interface OnlineEvent {
 export type AgentEvent =
   | OnlineEvent
   | RequestEvent
+  | ConnectionEvent
   | { event: "reconnecting"; reason: string; advice?: string; delayMs: number }
   /** Something that the owner should know, such as the cure for an app's refusal. */
   | { event: "hint"; message: string }

@@ -1,8 +1,9 @@
+import { Protocol, takesPeers } from "../../protocol/protocols.ts";
 import { Failure } from "../failure.ts";
 
 /** Where an app listens. */
 export interface Target {
-  scheme: "http" | "https" | "https+insecure" | "h2c";
+  scheme: "http" | "https" | "https+insecure" | "h2c" | Exclude<Protocol, "http">;
   /** As in a URL: an IPv6 address has its brackets. */
   hostname: string;
   port: number;
@@ -10,17 +11,20 @@ export interface Target {
 
 const SCHEMES = ["http", "https", "https+insecure", "h2c"] as const;
 
-export function parseTarget(input: string): Target {
+export function parseTarget(input: string, protocol: Protocol = "http"): Target {
   const invalid = (problem: string): Failure =>
     new Failure(
       "invalid_target",
       `"${input}" is not a target: ${problem}.`,
-      "Give a port (3000), host:port, or a URL that starts with http://, https://, https+insecure:// or h2c://.",
+      protocol === "http"
+        ? "Give a port (3000), host:port, or a URL that starts with http://, https://, https+insecure:// or h2c://."
+        : "Give a port (5432), or host:port.",
     );
 
   const text = input.trim().replace(/^:?(?=\d+$)/, "localhost:");
   const [, givenScheme, rest = text] = /^([a-z][a-z\d+]*):\/\/(.*)$/i.exec(text) ?? [];
-  const scheme = SCHEMES.find((known) => known === (givenScheme?.toLowerCase() ?? "http"));
+  const schemes: readonly Target["scheme"][] = protocol === "http" ? SCHEMES : [protocol];
+  const scheme = schemes.find((known) => known === (givenScheme?.toLowerCase() ?? protocol));
   if (!scheme) throw invalid(`${givenScheme}:// is not supported`);
 
   const givenPort = /:(\d+)\/?$/.exec(rest)?.[1];
@@ -33,15 +37,18 @@ export function parseTarget(input: string): Target {
     throw new Failure("invalid_target", "A target cannot hold a user name or password.");
   }
   if (url.pathname !== "/" || url.search || url.hash) throw invalid("it must not have a path");
-  if (!givenScheme && !givenPort) throw invalid("it has no port");
+  if (!givenPort && (!givenScheme || protocol !== "http")) throw invalid("it has no port");
   return { scheme, hostname: url.hostname, port };
 }
+
+export const protocolOf = ({ scheme }: Target): Protocol =>
+  Protocol.safeParse(scheme).data ?? "http";
 
 export const isSecure = ({ scheme }: Target): boolean => scheme.startsWith("https");
 
 /** The value for a `Host` header. */
 export function hostOf(target: Target): string {
-  const isDefaultPort = target.port === (isSecure(target) ? 443 : 80);
+  const isDefaultPort = !takesPeers(target.scheme) && target.port === (isSecure(target) ? 443 : 80);
   return isDefaultPort ? target.hostname : `${target.hostname}:${target.port}`;
 }
 

@@ -1,24 +1,12 @@
-import { Command, Option } from "commander";
-import { formatTarget } from "../agent/target.ts";
-import { Api } from "../api/api.ts";
-import { withAdvice } from "../api/edge-errors.ts";
-import { chooseEdge, type EdgeChoice } from "../config/choose-edge.ts";
-import { withRememberedName } from "../config/remembered-names.ts";
-import { specFrom } from "../config/tunnel-flags.ts";
+import { Command } from "commander";
 import { Failure } from "../failure.ts";
 import { Output, type OutputOptions } from "../ui/output.ts";
-import { TunnelPrinter } from "../ui/tunnel-printer.ts";
-import { serveOne } from "../watch/serve-one.ts";
-import { type WatchFlags, Watchers } from "../watch/watchers.ts";
-import { dashboardLinker } from "./sessions.ts";
+import { newNameOption, serveTarget, type ServeTargetFlags } from "./serve-target.ts";
 import { withEdgeOptions, withOutputOptions, withWatchOptions } from "./shared-options.ts";
-import { givenFlags, withTunnelOptions } from "./tunnel-options.ts";
+import { givenFlags, withOptionsFor } from "./tunnel-options.ts";
 
-interface HttpFlags extends EdgeChoice, OutputOptions, WatchFlags {
+interface HttpFlags extends ServeTargetFlags, OutputOptions {
   port?: string;
-  new?: boolean;
-  qr?: boolean;
-  dashboard?: boolean;
 }
 
 export function httpCommand(): Command {
@@ -29,10 +17,8 @@ export function httpCommand(): Command {
     .optionsGroup("App:")
     .option("--port <port>", "the same as giving a port as the target")
     .optionsGroup("Tunnel:")
-    .addOption(
-      new Option("--new", "make up a new name, in place of last time's").conflicts("subdomain"),
-    );
-  return withOutputOptions(withWatchOptions(withEdgeOptions(withTunnelOptions(command))))
+    .addOption(newNameOption());
+  return withOutputOptions(withWatchOptions(withEdgeOptions(withOptionsFor("http", command))))
     .option("--qr", "draw the URL as a QR code")
     .option("--dashboard", "print a link that opens the dashboard, signed in")
     .addHelpText(
@@ -55,27 +41,5 @@ async function runHttp(
       "For an app on port 3000: tunnel http 3000",
     );
   }
-  const output = new Output(flags);
-  const spec = await specFrom(target, givenFlags(command));
-  const edge = await chooseEdge(flags, output);
-  const place = {
-    directory: process.cwd(),
-    label: formatTarget(spec.target),
-    isFresh: flags.new ?? false,
-  };
-  const options = await withRememberedName(spec, edge, place, output);
-  const watchers = await Watchers.open(flags, output);
-  watchers.add(new TunnelPrinter(output, { isLabelled: false, qr: flags.qr }));
-  if (flags.dashboard) watchers.add(dashboardLinker(new Api(edge), output));
-  try {
-    await serveOne(spec.name ?? `:${spec.target.port}`, options, watchers);
-  } catch (error) {
-    throw withAdvice(error, ({ suggestions }) => ({
-      name_taken: `These are free: ${suggestions.join(", ")}. Choose one with --subdomain.`,
-      tunnel_in_use:
-        "Take it over with --replace, share it by giving both agents --pool, or use another name with --subdomain or --new.",
-    }));
-  } finally {
-    output.flush();
-  }
+  await serveTarget(target, givenFlags(command), flags, new Output(flags));
 }

@@ -2,12 +2,14 @@ import { Command } from "commander";
 import { VERSION } from "../version.ts";
 import { auditCommand, connectionsCommand, statsCommand } from "./activity.ts";
 import { deployCommand } from "./deploy.ts";
+import { capabilityCommands, grantCommands, peersCommand } from "./grants.ts";
 import { inboxCommands } from "./history/inbox.ts";
 import { inspectCommand } from "./history/inspect.ts";
 import { replayCommand } from "./history/replay.ts";
 import { requestCommands } from "./history/requests.ts";
 import { domainCommands, subdomainCommands } from "./hostnames.ts";
 import { httpCommand } from "./http.ts";
+import { connectCommand, p2pCommand, socketCommand } from "./peers.ts";
 import { redirectCommands } from "./redirects.ts";
 import { serveCommand } from "./serve.ts";
 import { openCommand, sessionCommands } from "./sessions.ts";
@@ -36,7 +38,15 @@ const SHARED_OPTION_WORDS: Record<string, number> = {
 
 export function buildProgram(): Command {
   const sections: Record<string, Command[]> = {
-    "Opening tunnels:": [httpCommand(), startCommand(), workerCommands()],
+    "Opening tunnels:": [
+      httpCommand(),
+      socketCommand("tcp", "tcp 5432 --subdomain db"),
+      socketCommand("udp", "udp 19132 --subdomain game --public"),
+      p2pCommand(),
+      connectCommand(),
+      startCommand(),
+      workerCommands(),
+    ],
     "With no agent:": [siteCommands(), redirectCommands()],
     "Webhooks and history:": [
       inspectCommand(),
@@ -58,10 +68,13 @@ export function buildProgram(): Command {
       subdomainCommands(),
       domainCommands(),
       connectionsCommand(),
+      peersCommand(),
       statsCommand(),
     ],
     "Managing access:": [
       shareCommands(),
+      grantCommands(),
+      capabilityCommands(),
       tokenCommands(),
       sessionCommands(),
       enrolCommands(),

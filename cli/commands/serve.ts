@@ -1,7 +1,10 @@
 import { resolve } from "node:path";
-import { Command } from "commander";
+import { Command, InvalidArgumentError, Option } from "commander";
+import { portsIn } from "../../protocol/protocols.ts";
 import { LOCAL_PROFILE, readConfig } from "../config/user-config.ts";
+import type { HostOptions } from "../edge/host/messages.ts";
 import { DEFAULT_PORT } from "../edge/ports.ts";
+import { Failure } from "../failure.ts";
 import { Output, type OutputOptions } from "../ui/output.ts";
 import { integerFrom } from "./arguments.ts";
 import { withOutputOptions } from "./shared-options.ts";
@@ -10,6 +13,9 @@ interface ServeFlags extends OutputOptions {
   port: number;
   data?: string;
   pathMode?: boolean;
+  tcpPorts?: string;
+  udpPorts?: string;
+  tlsPassthrough?: number;
 }
 
 export function serveCommand(): Command {
@@ -18,13 +24,37 @@ export function serveCommand(): Command {
     .description("Run the edge on this machine, on loopback. Its data is kept across restarts.")
     .option("--port <port>", "the port; 0 picks a free one", integerFrom(0, 65_535), DEFAULT_PORT)
     .option("--data <dir>", "where to keep its data (default: ~/.tunnel/local-edge)")
-    .option("--path-mode", "serve tunnels under /t/<name>/, as an edge with no domain does");
+    .option("--path-mode", "serve tunnels under /t/<name>/, as an edge with no domain does")
+    .optionsGroup("Raw ports, for public tunnels:")
+    .option(
+      "--tcp-ports <range>",
+      "give each TCP tunnel one of these, such as 20000-20099",
+      portRange,
+    )
+    .option("--udp-ports <range>", "the same for UDP", portRange)
+    .addOption(
+      new Option("--tls-passthrough [port]", "share one port among TCP tunnels, by TLS server name")
+        .argParser(integerFrom(1, 65_535))
+        .preset("8443")
+        .conflicts("pathMode"),
+    );
   return withOutputOptions(command)
     .addHelpText(
       "after",
       "\nThe admin token is TUNNEL_ADMIN_TOKEN, or a generated one. It is saved for the local profile.",
     )
     .action(runServe);
+}
+
+function portRange(text: string): string {
+  if (portsIn(text).length > 0) return text.trim();
+  throw new InvalidArgumentError("Give a range of up to 1,000 ports, such as 20000-20099.");
+}
+
+function rawPortsOf({ tcpPorts, udpPorts, tlsPassthrough }: ServeFlags): HostOptions["rawPorts"] {
+  if (tlsPassthrough && portsIn(tcpPorts).includes(tlsPassthrough))
+    throw new Failure("usage", "The port of --tls-passthrough must lie outside --tcp-ports.");
+  return { TCP_PORTS: tcpPorts, UDP_PORTS: udpPorts, TLS_PORT: tlsPassthrough?.toString() };
 }
 
 async function runServe(flags: ServeFlags): Promise<void> {
@@ -39,7 +69,13 @@ async function runServe(flags: ServeFlags): Promise<void> {
     const { defaultDataDirectory } = await import("../edge/lease.ts");
     const dataDirectory = flags.data ? resolve(flags.data) : defaultDataDirectory();
     const { server, ended } = await launchHost(
-      { dataDirectory, port: flags.port, isPathMode: flags.pathMode ?? false, isShared: false },
+      {
+        dataDirectory,
+        port: flags.port,
+        isPathMode: flags.pathMode ?? false,
+        isShared: false,
+        rawPorts: rawPortsOf(flags),
+      },
       output,
       stopping.signal,
     );

@@ -26,18 +26,21 @@ export function withEdgeOptions(command: Command): Command {
     .addOption(new Option("--context <context>", "personal or team:<slug>").env("TUNNEL_CONTEXT"));
 }
 
-/** The options behind `WatchFlags`. */
-export function withWatchOptions(command: Command): Command {
+export function withStatusOption(command: Command): Command {
   return command
     .optionsGroup("Output:")
     .addOption(
       new Option("--status-port <port>", "serve /health, /status and /requests on loopback")
         .argParser(integerFrom(0, 65_535))
         .env("TUNNEL_STATUS_PORT"),
-    )
-    .addOption(
-      new Option("--log-file <path>", "append each exchange to a file, as a line of JSON").env(
-        "TUNNEL_LOG_FILE",
-      ),
     );
+}
+
+/** The options behind `WatchFlags`. */
+export function withWatchOptions(command: Command): Command {
+  return withStatusOption(command).addOption(
+    new Option("--log-file <path>", "append each exchange to a file, as a line of JSON").env(
+      "TUNNEL_LOG_FILE",
+    ),
+  );
 }

@@ -69,13 +69,15 @@ async function deploy({ api, output, args: [folder], flags }: ApiRun<DeployFlags
     import("../sites/deploy.ts"),
   ]);
   const { subdomain, description, clearRules, spa = false } = flags;
-  const rules = ruleChangesFrom({ ...RuleFlags.parse(flags), clearRules });
+  const given = RuleFlags.parse(flags);
+  const rules = ruleChangesFrom(given);
   const { files, skipped } = await scanFolder(folder);
   for (const { path, reason } of skipped.slice(0, MAX_NOTICES))
     output.log("warn", `Skipped ${path}: ${reason}.`);
   if (skipped.length > MAX_NOTICES)
     output.log("warn", `Skipped ${skipped.length - MAX_NOTICES} more.`);
 
+  // New rules go on before the new files, and old ones come off only after them.
   const { id } = await api.call(routes.claimSite, { body: { subdomain, description, rules } });
   const bar = progressBar(output);
   const { site, uploaded } = await deploySite(api, id, { files, spa }, (progress) =>
@@ -85,10 +87,15 @@ async function deploy({ api, output, args: [folder], flags }: ApiRun<DeployFlags
     ),
   ).finally(bar.clear);
 
+  const cleared =
+    clearRules &&
+    (await api.call(routes.claimSite, {
+      body: { subdomain, rules: ruleChangesFrom({ ...given, clearRules }) },
+    }));
   const counts = { files: uploaded.files, bytes: uploaded.bytes };
   output.log(
     "info",
     `Uploaded ${counts.files} of ${countOf(files.length, "file")} (${formatBytes(counts.bytes)}).`,
   );
-  printDone(output, { ...site, uploaded: counts, skipped }, site.url);
+  printDone(output, { ...(cleared || site), uploaded: counts, skipped }, site.url);
 }

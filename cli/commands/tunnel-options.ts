@@ -1,16 +1,27 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { Command, InvalidArgumentError, Option } from "commander";
 import { Region } from "../../protocol/api/status.ts";
+import { Protocol } from "../../protocol/protocols.ts";
 import { Provider } from "../../protocol/rules.ts";
+import { appliesTo } from "../config/peer-flags.ts";
 import { DEFAULT_TUNNEL_FLAGS, TunnelFlags } from "../config/tunnel-flags.ts";
 import { byteSize, durationUpTo, integerFrom, repeated } from "./arguments.ts";
 
 const perMinute = integerFrom(1, 100_000_000);
 const inboxWait = (text: string): number => (/^0(m?s)?$/.test(text) ? 0 : durationUpTo("1m")(text));
 
-/** The options behind `TunnelFlags`. The keys of tunnels.yaml are derived from them. */
+/** The options behind `TunnelFlags` that one protocol has. */
+export function withOptionsFor(protocol: Protocol, command: Command): Command {
+  const isItsOwn = (flag: string): boolean => flag !== "proto" && appliesTo(protocol, flag);
+  for (const option of withTunnelOptions(new Command()).options)
+    if (isItsOwn(option.attributeName())) command.addOption(option);
+  return command;
+}
+
+/** All of them, for workers. The keys of tunnels.yaml are derived from these. */
 export function withTunnelOptions(command: Command): Command {
   command
     .optionsGroup("Tunnel:")
+    .addOption(protoOption())
     .addOption(
       new Option("--subdomain <name>", "the tunnel's name; repeat it for more hostnames")
         .argParser(repeated)
@@ -26,7 +37,17 @@ export function withTunnelOptions(command: Command): Command {
     )
     .addOption(regionOption())
     .option("--no-reconnect", "exit when the connection fails")
+    .option(
+      "--tls-passthrough",
+      "if public, share the edge's TLS port by name; the app does the TLS",
+    )
+    .option("--secret <secret>", "what both ends of a p2p tunnel know (env: TUNNEL_SECRET)")
     .optionsGroup("App:")
+    .option(
+      "--idle-timeout <duration>",
+      "how long a quiet UDP peer keeps its socket to the app (default: 60s)",
+      durationUpTo("24h"),
+    )
     .option(
       "--route <from=target>",
       "send a hostname or /path to another app; repeatable (env: TUNNEL_ROUTES)",
@@ -45,6 +66,9 @@ export function withTunnelOptions(command: Command): Command {
     .optionsGroup("Output:")
     .option("--inspect", "print headers and bodies too");
 }
+
+export const protoOption = (): Option =>
+  new Option("--proto <protocol>", "what it carries (default: http)").choices(Protocol.options);
 
 export function hostHeaderOption(): Option {
   return new Option("--host-header <mode>", "rewrite, preserve, local, or the Host to send")
@@ -65,7 +89,12 @@ export function regionOption(): Option {
 
 /** The options behind `RuleFlags`. */
 export const withRuleOptions = (command: Command): Command =>
-  withWebhookOptions(withVisitorOptions(command));
+  withWebhookOptions(
+    withVisitorOptions(command)
+      .option("--public", "let anyone connect to a TCP, UDP or p2p tunnel")
+      .option("--no-public", "keep it to its owners, and to those with a grant")
+      .option("--capability <name>", "offer it under this registered capability"),
+  );
 
 export function withVisitorOptions(command: Command): Command {
   return command
@@ -141,7 +170,8 @@ export function givenFlags(command: Command): TunnelFlags {
   const given = Object.entries(command.opts()).filter(
     ([name]) => command.getOptionValueSource(name) !== "default",
   );
-  const route = process.env.TUNNEL_ROUTES?.split(",").filter((each) => each.trim());
+  const takesRoutes = command.options.some((option) => option.long === "--route");
+  const route = takesRoutes && process.env.TUNNEL_ROUTES?.split(",").filter((each) => each.trim());
   return TunnelFlags.parse({ ...(route && { route }), ...Object.fromEntries(given) });
 }
 

@@ -2,15 +2,23 @@ import { type Command, Option } from "commander";
 import { audienceOf } from "../../protocol/access-rules.ts";
 import { listRegions, type Region } from "../../protocol/api/status.ts";
 import * as tunnels from "../../protocol/api/tunnels.ts";
+import { type Protocol, takesPeers } from "../../protocol/protocols.ts";
 import { collect } from "../api/api.ts";
 import { ruleChangesFrom } from "../config/tunnel-flags.ts";
 import type { Output } from "../ui/output.ts";
 import { printDone, printFields, printList, shortTime } from "../ui/table.ts";
 import { apiCommand } from "./api-command.ts";
 import { integerFrom } from "./arguments.ts";
-import { clearRulesOption, givenFlags, regionOption, withRuleOptions } from "./tunnel-options.ts";
+import {
+  clearRulesOption,
+  givenFlags,
+  protoOption,
+  regionOption,
+  withRuleOptions,
+} from "./tunnel-options.ts";
 
 interface RecordFlags {
+  proto?: Protocol;
   clearRules?: boolean;
   description?: string;
   port?: number;
@@ -26,6 +34,7 @@ function withRecordOptions(command: Command): Command {
       "the local port that its agent is expected to use",
       integerFrom(1, 65_535),
     )
+    .addOption(protoOption())
     .addOption(new Option("--disable", "keep agents off it").conflicts("enable"));
   return withRuleOptions(command);
 }
@@ -33,7 +42,7 @@ function withRecordOptions(command: Command): Command {
 function changesFrom(flags: RecordFlags, command: Command): tunnels.TunnelChanges {
   const { description, port, enable, disable, clearRules } = flags;
   const rules = ruleChangesFrom({ ...givenFlags(command), clearRules });
-  return { description, port, enabled: disable ? false : enable, rules };
+  return { description, port, protocol: flags.proto, enabled: disable ? false : enable, rules };
 }
 
 export function tunnelRecordCommands(): Command[] {
@@ -79,7 +88,7 @@ export function tunnelRecordCommands(): Command[] {
         printTunnel(output, tunnel);
         output.log(
           "info",
-          `Serve it with: tunnel http ${tunnel.port ?? 3000} --subdomain ${tunnel.name}`,
+          `Serve it with: tunnel ${tunnel.protocol} ${tunnel.port ?? 3000} --subdomain ${tunnel.name}`,
         );
       },
     ),
@@ -163,6 +172,12 @@ function printTunnel(
     URL: tunnel.hostnames.map(({ url }) => url).join(", "),
     State: tunnel.state,
     Owner: tunnel.owner,
+    Peers: takesPeers(tunnel.protocol)
+      ? tunnel.public
+        ? "anyone"
+        : "its owners, and those with a grant"
+      : null,
+    Capability: tunnel.rules.capability,
     Description: tunnel.description,
     Port: tunnel.port,
     Region: tunnel.region,

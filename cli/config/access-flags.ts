@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { AccessRules } from "../../protocol/access-rules.ts";
+import { CapabilityName } from "../../protocol/protocols.ts";
 import { BasicAuth, type Rules } from "../../protocol/rules.ts";
 import { Failure } from "../failure.ts";
 
@@ -21,11 +22,17 @@ export const AccessFlags = z
     clientCert: List,
     publicPath: List,
     allowPreflight: z.boolean(),
+    public: z.boolean(),
+    capability: z.string(),
   })
   .partial();
 export type AccessFlags = z.infer<typeof AccessFlags>;
 
-const Checked = AccessRules.extend({ auth: BasicAuth.optional() });
+const Checked = AccessRules.extend({
+  auth: BasicAuth.optional(),
+  public: z.boolean().optional(),
+  capability: CapabilityName.optional(),
+});
 
 /** The error's `flag` is the option at fault, as it is typed. */
 export class InvalidRule extends Failure {
@@ -37,6 +44,9 @@ export class InvalidRule extends Failure {
   }
 }
 
+export const optionName = (flag: string): string =>
+  flag.replaceAll(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
 export function accessRulesFrom(flags: AccessFlags): Rules {
   const { auth, requireLogin, identityHeader, identityClaim, allowPreflight } = flags;
   const { data, error } = Checked.safeParse({
@@ -45,6 +55,8 @@ export function accessRulesFrom(flags: AccessFlags): Rules {
     identityHeader,
     identityClaim,
     allowPreflight,
+    public: flags.public,
+    capability: flags.capability,
     allowUsers: flags.allowUser,
     allowTeams: flags.allowTeam,
     allowEmails: flags.allowEmail,
@@ -57,10 +69,5 @@ export function accessRulesFrom(flags: AccessFlags): Rules {
   if (data) return data;
   const [rule, message = ""] = [error.issues[0]?.path[0], error.issues[0]?.message];
   // A list's option is its rule in the singular.
-  throw new InvalidRule(
-    String(rule)
-      .replace(/s$/, "")
-      .replaceAll(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`),
-    message,
-  );
+  throw new InvalidRule(optionName(String(rule).replace(/s$/, "")), message);
 }

@@ -6,7 +6,7 @@ import { homePath, writePrivateFile } from "./home.ts";
 
 const MAX_KEPT = 50;
 
-/** A tunnel that was served from this machine, and where its URLs led. */
+/** An HTTP tunnel that was served from this machine, and where its URLs led. */
 const Served = z.object({
   version: z.literal(1),
   id: z.string(),
@@ -46,7 +46,7 @@ export function servedTunnelsKeeper(): Watcher {
   return {
     started: (name) => void noted.delete(name),
     event(name, event) {
-      if (event.event !== "online" || noted.has(name)) return;
+      if (event.event !== "online" || event.protocol !== "http" || noted.has(name)) return;
       noted.add(name);
       note(event).catch(() => {});
     },

@@ -3,12 +3,14 @@ import { readFile } from "node:fs/promises";
 import * as z from "zod";
 import { Region } from "../../protocol/api/status.ts";
 import { nameProblem } from "../../protocol/names.ts";
+import { Protocol } from "../../protocol/protocols.ts";
 import { Password, type RuleChanges, type Rules } from "../../protocol/rules.ts";
 import type { AgentOptions } from "../agent/agent.ts";
 import { parseRoute } from "../agent/routes.ts";
 import { parseTarget } from "../agent/target.ts";
 import { Failure, messageOf } from "../failure.ts";
 import { AccessFlags, accessRulesFrom } from "./access-flags.ts";
+import { checkedSecret, insistOnFit } from "./peer-flags.ts";
 import { decodeTextFile } from "./text-file.ts";
 import { inboxPaths, verifyRules } from "./webhook-flags.ts";
 
@@ -36,6 +38,10 @@ export type RuleFlags = z.infer<typeof RuleFlags>;
 
 /** A tunnel's options, whether they come from flags, tunnels.yaml or a worker's config. */
 export const TunnelFlags = RuleFlags.extend({
+  proto: Protocol,
+  secret: z.string(),
+  tlsPassthrough: z.boolean(),
+  idleTimeout: z.number(),
   subdomain: z.array(z.string()),
   replace: z.boolean(),
   pool: z.boolean(),
@@ -58,10 +64,15 @@ export type TunnelSpec = Omit<AgentOptions, "edge">;
 
 /** Checks everything that can be checked without an edge. */
 export async function specFrom(target: string, given: TunnelFlags): Promise<TunnelSpec> {
+  insistOnFit(given);
   const flags = { ...DEFAULT_TUNNEL_FLAGS, ...given };
   const [name, ...aliases] = (flags.subdomain ?? []).filter(Boolean).map(checkedName);
   return {
-    target: parseTarget(target),
+    target: parseTarget(target, flags.proto),
+    secret:
+      flags.proto === "p2p" ? checkedSecret(flags.secret ?? process.env.TUNNEL_SECRET) : undefined,
+    tlsPassthrough: flags.tlsPassthrough,
+    idleTimeoutMs: flags.idleTimeout,
     routes: (flags.route ?? []).map(parseRoute),
     name,
     aliases,

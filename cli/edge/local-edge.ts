@@ -3,6 +3,8 @@ import { join } from "node:path";
 import type * as MiniflareModule from "miniflare";
 import { parse as parseToml } from "smol-toml";
 import * as z from "zod";
+import { FLOW_IDLE_MS } from "../../protocol/datagrams.ts";
+import { portsIn } from "../../protocol/protocols.ts";
 import { readAsset } from "./assets.ts";
 
 /** The parts of wrangler.toml that a local run needs. */
@@ -58,11 +60,23 @@ export async function startLocalEdge(options: LocalEdgeOptions): Promise<LocalEd
     parseToml(await readFile(options.wranglerConfigPath, "utf8")),
   );
 
+  const [{ TCP_PORTS, UDP_PORTS, TLS_PORT }, address] = [options.variables, "127.0.0.1"];
   const miniflare = new Miniflare({
     ...convertV4MiniflareOptions({
       name: config.name,
       compatibilityDate: config.compatibility_date,
-      compatibilityFlags: config.compatibility_flags,
+      compatibilityFlags: [...config.compatibility_flags, ...(UDP_PORTS ? ["udp_ingress"] : [])],
+      connectHandlers: [
+        ...[TCP_PORTS, TLS_PORT]
+          .flatMap(portsIn)
+          .map((port) => ({ protocol: "tcp" as const, port, address })),
+        ...portsIn(UDP_PORTS).map((port) => ({
+          protocol: "udp" as const,
+          port,
+          address,
+          idleTimeoutMs: FLOW_IDLE_MS,
+        })),
+      ],
       modulesRoot: options.bundleDirectory,
       modules: await modulesIn(options.bundleDirectory),
       d1Databases: Object.fromEntries(

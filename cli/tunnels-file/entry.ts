@@ -5,6 +5,7 @@ import { parseRoute } from "../agent/routes.ts";
 import { formatTarget } from "../agent/target.ts";
 import { InvalidRule } from "../config/access-flags.ts";
 import { checkedContext } from "../config/choose-edge.ts";
+import { insistOnFit } from "../config/peer-flags.ts";
 import {
   checkedName,
   checkedPassword,
@@ -21,7 +22,6 @@ import {
   normalKey,
   OPTION_KEYS,
   OWN_KEYS,
-  PROTOCOLS,
   unknownKey,
 } from "./keys.ts";
 import type { Place } from "./yaml-source.ts";
@@ -60,9 +60,7 @@ export async function readEntry(
     fields.get(key)?.labelled(key).text().trim();
   const blame = (key: string): Place => fields.get(key) ?? place;
 
-  const [port, target, proto = "http"] = [own("port"), own("target"), own("proto")];
-  if (!PROTOCOLS.includes(proto.toLowerCase()))
-    throw blame("proto").complaint(`proto: must be ${PROTOCOLS.join(" or ")}`);
+  const [port, target] = [own("port"), own("target")];
   if ((port === undefined) === (target === undefined))
     throw place.complaint("give either port or target");
   if (port !== undefined && !(/^\d+$/.test(port) && Number(port) >= 1 && Number(port) <= 65_535)) {
@@ -71,18 +69,23 @@ export async function readEntry(
 
   const flags = readFlags(fields, directory);
   try {
+    insistOnFit(flags);
     rulesFrom(flags);
   } catch (error) {
     throw blame(error instanceof InvalidRule ? normalKey(error.flag) : "verify").blamedFor(error);
   }
   const spec = await specFrom(port ?? target ?? "", flags).catch((error: unknown) => {
-    throw blame(flags.caFile ? "ca_file" : "target").blamedFor(error);
+    throw blame(flags.proto === "p2p" ? "secret" : flags.caFile ? "ca_file" : "target").blamedFor(
+      error,
+    );
   });
   const [name, context] = [own("name") || mapKey, own("context")];
   const entry = {
     name:
       name ??
-      (spec.target.hostname === "localhost" ? `:${spec.target.port}` : formatTarget(spec.target)),
+      (spec.target.hostname === "localhost"
+        ? `:${spec.target.port}${flags.proto === "udp" ? "/udp" : ""}`
+        : formatTarget(spec.target)),
     isNamed: name !== undefined,
     context: context && blame("context").blaming(() => checkedContext(context)),
     spec,
@@ -114,7 +117,8 @@ function readFlags(fields: Map<string, Place>, directory: string): TunnelFlags {
 
 function readOption(key: string, option: Option, place: Place): unknown {
   const read = (each: Place): string => {
-    const text = key === "password" || key === "auth" ? each.text() : each.text().trim();
+    const trimmed = ["password", "auth", "secret"].includes(key) ? each.text() : each.text().trim();
+    const text = key === "proto" ? trimmed.toLowerCase() : trimmed;
     each.blaming(() => CHECKS[key]?.(text));
     return text;
   };

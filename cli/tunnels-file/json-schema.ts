@@ -1,14 +1,6 @@
 import type { Option } from "commander";
 import { PASSWORD_LENGTH } from "../../protocol/rules.ts";
-import {
-  isFlag,
-  isList,
-  KEY_ALIASES,
-  OPTION_KEYS,
-  OWN_KEYS,
-  PROTOCOLS,
-  TOP_LEVEL_KEYS,
-} from "./keys.ts";
+import { isFlag, isList, KEY_ALIASES, OPTION_KEYS, OWN_KEYS, TOP_LEVEL_KEYS } from "./keys.ts";
 
 const TEXT = { type: ["string", "number"] };
 const VARIABLE = { type: "string", pattern: "\\$\\{" };
@@ -22,7 +14,6 @@ const SHAPES: Record<string, object> = {
       VARIABLE,
     ],
   },
-  proto: { enum: PROTOCOLS },
   password: { ...TEXT, minLength: PASSWORD_LENGTH.min, maxLength: PASSWORD_LENGTH.max },
 };
 

@@ -10,7 +10,7 @@ export const normalKey = (key: string): string =>
     .replaceAll("-", "_")
     .toLowerCase();
 
-/** Every option of `tunnel http`, by its key. A new flag is a new key. */
+/** Every option of a tunnel, by its key. A new flag is a new key. */
 export const OPTION_KEYS = new Map<string, Option>(
   // Of `--x` and `--no-x`, the first describes the key.
   withTunnelOptions(new Command())
@@ -21,12 +21,11 @@ export const OPTION_KEYS = new Map<string, Option>(
     .map((option) => [normalKey(option.attributeName()), option]),
 );
 
-/** The keys that are no option of `tunnel http`, with what they mean. */
+/** The keys that are no option of a tunnel, with what they mean. */
 export const OWN_KEYS = {
   name: "what to call it here (default: :<port>)",
   port: "the local port",
   target: "a port, host:port or URL, in place of port",
-  proto: "the protocol",
   context: "personal or team:<slug>",
 };
 
@@ -45,8 +44,6 @@ export const TOP_LEVEL_KEYS = {
   context: "personal or team:<slug>",
   version: "the version of this format",
 };
-
-export const PROTOCOLS = ["http"];
 
 export const isFlag = (option: Option): boolean => option.isBoolean() || option.negate;
 export const isList = (option: Option): boolean => Object.is(option.parseArg, repeated);

@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { formatTarget } from "../agent/target.ts";
+import { formatTarget, protocolOf } from "../agent/target.ts";
 import { type ChosenEdge, chooseEdge, type EdgeChoice } from "../config/choose-edge.ts";
 import { withRememberedName } from "../config/remembered-names.ts";
 import { Failure } from "../failure.ts";
@@ -60,7 +60,7 @@ export function planner({
 
       const label = isNamed ? `name ${name}` : formatTarget(spec.target);
       const place = { directory: dirname(path), label, isFresh: false };
-      const identity = JSON.stringify([edgeKey, spec.name ?? label]);
+      const identity = JSON.stringify([edgeKey, spec.name ?? label, protocolOf(spec.target)]);
       const options = await withRememberedName(watchers.fit(spec), edge, place, output);
       wanted.push({
         name,

@@ -65,7 +65,7 @@ async function readEntries(tunnels: Place, directory: string): Promise<Entry[]> 
     const { target, name, aliases } = entry.spec;
     const claims = [
       target.hostname === "localhost"
-        ? ["port", `port ${target.port}`]
+        ? ["port", `port ${target.port}${target.scheme === "udp" ? "/udp" : ""}`]
         : ["target", `target ${formatTarget(target)}`],
       ["name", `name "${entry.name}"`],
       ...(name ? [name, ...aliases] : []).map((subdomain) => [

@@ -1,6 +1,6 @@
 import { renderUnicodeCompact } from "uqr";
 import type { Guard } from "../../protocol/access-rules.ts";
-import type { AgentEvent, OnlineEvent, RequestEvent } from "../agent/events.ts";
+import type { AgentEvent, ConnectionEvent, OnlineEvent, RequestEvent } from "../agent/events.ts";
 import { explain, type Failure } from "../failure.ts";
 import { isLoopback } from "../loopback.ts";
 import type { RequestSummary, Watcher } from "../watch/board.ts";
@@ -12,6 +12,8 @@ export interface PrinterOptions {
   /** Whether there may be several tunnels, so that each line must say whose it is. */
   isLabelled: boolean;
   qr?: boolean;
+  /** Of a p2p tunnel, when the user gave none. */
+  madeUpSecret?: string;
 }
 
 const GUARD_WORDS: Record<Guard, string> = {
@@ -50,6 +52,10 @@ export class TunnelPrinter implements Watcher {
       case "request":
         if (this.#output.shows(event.error ? "warn" : "info")) this.#request(name, shown, event);
         return;
+      case "connection":
+        if (!this.#output.shows(event.error ? "warn" : "info")) return;
+        if (this.#output.isJson) return this.#json(name, event);
+        return this.#output.line(this.#label(name) + connectionLine(event, this.#output.paint));
       case "reconnecting": {
         const level = event.reason === shown.lastSetback ? "debug" : "warn";
         shown.lastSetback = event.reason;
@@ -106,7 +112,7 @@ export class TunnelPrinter implements Watcher {
           `${this.#label(name)}${output.paint("bold", printable(url))} → ${target}`,
       )
       .join("\n");
-    this.#json(name, event);
+    this.#json(name, { ...event, secret: this.#options.madeUpSecret });
     shown.lastSetback = undefined;
     if (shown.banner === banner) return this.#log(name, "info", "Reconnected.");
     shown.banner = banner;
@@ -114,6 +120,7 @@ export class TunnelPrinter implements Watcher {
     if (this.#options.qr && !output.isJson)
       output.line(renderUnicodeCompact(event.url, { border: 2 }));
     if (!output.isJson) output.line(banner);
+    if (event.connect) return this.#explainPeers(name, event, event.connect);
     if (isLoopback(new URL(event.url).hostname)) {
       this.#log(
         name,
@@ -125,6 +132,37 @@ export class TunnelPrinter implements Watcher {
       this.#log(name, "info", `This URL is public: anyone who has ${who} can reach your app.`);
     }
     this.#log(name, "info", webhookNotes(event));
+  }
+
+  #explainPeers(name: string, event: OnlineEvent, command: string): void {
+    const { madeUpSecret } = this.#options;
+    const needs = [
+      ...(event.protocol === "p2p" ? ["the secret"] : []),
+      ...event.guards.map((guard) => GUARD_WORDS[guard]),
+    ];
+    const who = needs.length > 0 ? `anyone who has ${needs.join(" and ")}` : "anyone";
+    this.#log(
+      name,
+      "info",
+      event.public
+        ? `It is public: ${who} can connect.`
+        : `It is private. Let someone else in with: tunnel grant add ${event.name} <user>`,
+    );
+    if (!event.public && event.guards.includes("login"))
+      this.#log(
+        name,
+        "info",
+        "A login is required of its visitors, so --public also needs --no-require-login.",
+      );
+    if (this.#output.isJson) return;
+    const secret = madeUpSecret ? `TUNNEL_SECRET=${madeUpSecret} ` : "";
+    this.#output.line(`${this.#label(name)}Connect with: ${printable(secret + command)}`);
+    if (madeUpSecret)
+      this.#log(
+        name,
+        "info",
+        "That secret is new. To keep it next time, give it as TUNNEL_SECRET.",
+      );
   }
 
   #request(name: string, { inspects }: Shown, { inspection, ...request }: RequestEvent): void {
@@ -178,6 +216,18 @@ export function requestLine(
   ];
   if (error) columns.push(paint("red", printable(error.message)));
   return columns.join("  ");
+}
+
+export function connectionLine(
+  { time, number, address, user, error }: ConnectionEvent,
+  paint: Paint,
+): string {
+  return [
+    paint("dim", time.toTimeString().slice(0, 8)),
+    paint("dim", `#${number}`),
+    printable(user ? `${user} from ${address}` : address),
+    error ? paint("red", printable(error.message)) : paint("green", "connected"),
+  ].join("  ");
 }
 
 export function statusStyle(status: number | null): Style {

@@ -1,4 +1,4 @@
-import type { AgentEvent, RequestEvent } from "../agent/events.ts";
+import type { AgentEvent, ConnectionEvent, RequestEvent } from "../agent/events.ts";
 import { explain, type Failure } from "../failure.ts";
 
 const MAX_REQUESTS_KEPT = 200;
@@ -12,11 +12,13 @@ export interface TunnelView {
   state: "connecting" | "online" | "reconnecting" | "failed";
   id: string | null;
   url: string | null;
-  /** Why it is not online, or the latest hint. */
+  /** Why it is not online, the latest hint, or how to connect. */
   note: string | null;
   requestCount: number;
   /** The latest, oldest first. */
   requests: RequestSummary[];
+  /** The same, of a tunnel that takes peers. */
+  connections: ConnectionEvent[];
 }
 
 /** Hears what becomes of a process's tunnels, each known by its name. */
@@ -48,6 +50,7 @@ export class Board implements Watcher {
       url = null,
       requestCount = 0,
       requests = [],
+      connections = [],
     } = this.#tunnels.get(name) ?? {};
     this.#tunnels.set(name, {
       name,
@@ -58,6 +61,7 @@ export class Board implements Watcher {
       note: null,
       requestCount,
       requests,
+      connections,
     });
     this.onChange?.();
   }
@@ -66,11 +70,19 @@ export class Board implements Watcher {
     const view = this.#tunnels.get(name);
     if (!view) return;
     if (event.event === "online")
-      Object.assign(view, { state: "online", id: event.id, url: event.url, note: null });
+      Object.assign(view, {
+        state: "online",
+        id: event.id,
+        url: event.url,
+        note: event.connect ?? null,
+      });
     else if (event.event === "reconnecting")
       Object.assign(view, { state: "reconnecting", note: event.reason });
     else if (event.event === "hint") view.note = event.message;
-    else if (event.event === "request") {
+    else if (event.event === "connection") {
+      view.requestCount++;
+      view.connections = [...view.connections.slice(1 - MAX_REQUESTS_KEPT), event];
+    } else if (event.event === "request") {
       const { event: _kind, inspection: _bodies, ...request } = event;
       view.requestCount++;
       if (

@@ -57,7 +57,13 @@ function answer(
     ];
   }
   if (path === "/status")
-    return [200, { tunnels: tunnels.map(({ requests: _requests, ...view }) => view), reloadError }];
+    return [
+      200,
+      {
+        tunnels: tunnels.map(({ requests: _requests, connections: _connections, ...view }) => view),
+        reloadError,
+      },
+    ];
   if (path !== "/requests")
     return refusal(404, "not_found", "There are /health, /status and /requests.");
 

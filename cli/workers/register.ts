@@ -2,10 +2,12 @@ import { resolve } from "node:path";
 import { guardsOf } from "../../protocol/access-rules.ts";
 import { claimTunnel } from "../../protocol/api/tunnels.ts";
 import * as routes from "../../protocol/api/workers.ts";
+import { Protocol } from "../../protocol/protocols.ts";
 import type { RuleChanges } from "../../protocol/rules.ts";
 import { Api } from "../api/api.ts";
 import { EdgeRefusal, withAdvice } from "../api/edge-errors.ts";
 import { type ChosenEdge, isSameEdge } from "../config/choose-edge.ts";
+import { appliesTo, insistOnFit } from "../config/peer-flags.ts";
 import { RuleFlags, ruleChangesFrom, specFrom, TunnelFlags } from "../config/tunnel-flags.ts";
 import { Failure, messageOf } from "../failure.ts";
 import type { Output } from "../ui/output.ts";
@@ -35,7 +37,13 @@ export interface Registered {
 interface Prepared {
   saved: WorkerConfig | undefined;
   local: Pick<WorkerConfig, "target" | "options">;
-  record: { port?: number; aliases: string[]; description?: string; rules: RuleChanges };
+  record: {
+    port?: number;
+    protocol?: Protocol;
+    aliases: string[];
+    description?: string;
+    rules: RuleChanges;
+  };
 }
 
 export function teamSlugOf({ context }: ChosenEdge): string {
@@ -58,7 +66,10 @@ export function findWorker(api: Api, id: string): Promise<routes.WorkerDetail | 
 }
 
 /** Checks everything that can be checked here, and works out what to save on each side. */
-async function prepare({ edge, name, target, flags }: Registration): Promise<Prepared> {
+async function prepare(
+  { edge, name, target, flags }: Registration,
+  recorded?: string,
+): Promise<Prepared> {
   checkedWorkerName(name, teamSlugOf(edge));
   const saved = await readWorkerConfig(name);
   if (saved && !belongsTo(saved, edge)) {
@@ -74,6 +85,14 @@ async function prepare({ edge, name, target, flags }: Registration): Promise<Pre
     ([flag]) => !Object.hasOwn(RuleFlags.shape, flag),
   );
   const options: TunnelFlags = { ...saved?.options, ...Object.fromEntries(given) };
+  const protocol = flags.proto ?? Protocol.safeParse(recorded).data ?? options.proto;
+  for (const flag of Object.keys(saved?.options ?? {}))
+    if (!appliesTo(protocol ?? "http", flag)) Reflect.deleteProperty(options, flag);
+  if (protocol !== "http" || options.proto) options.proto = protocol;
+  // A service has none of the shell's variables.
+  if (protocol === "p2p")
+    options.secret = flags.secret ?? process.env.TUNNEL_SECRET ?? options.secret;
+  insistOnFit({ ...TunnelFlags.parse(flags), proto: protocol });
   if (options.caFile) options.caFile = resolve(options.caFile);
 
   const local = { target: target ?? saved?.target, options };
@@ -88,7 +107,13 @@ async function prepare({ edge, name, target, flags }: Registration): Promise<Pre
   return {
     saved,
     local,
-    record: { port, aliases, description: flags.description, rules: ruleChangesFrom(flags) },
+    record: {
+      port,
+      protocol: flags.proto ?? (recorded ? undefined : protocol),
+      aliases,
+      description: flags.description,
+      rules: ruleChangesFrom(flags),
+    },
   };
 }
 
@@ -134,8 +159,8 @@ export async function createWorker(registration: Registration): Promise<Register
 /** Ends with a record and a config that agree, whichever of them there was to begin with. */
 export async function ensureWorker(registration: Registration): Promise<Registered> {
   const { api, name, flags } = registration;
-  const { saved, local, record } = await prepare(registration);
   const found = await findWorker(api, name);
+  const { saved, local, record } = await prepare(registration, found?.protocol);
   if (!found) return createWorker(registration);
   if (found.status !== "active") {
     throw new Failure(
@@ -148,12 +173,14 @@ export async function ensureWorker(registration: Registration): Promise<Register
   const params = { id: found.id };
   const hasChanges =
     record.aliases.length > 0 ||
-    [record.port, record.description, ...Object.values(record.rules)].some(
+    [record.port, record.protocol, record.description, ...Object.values(record.rules)].some(
       (value) => value !== undefined,
     );
   const worker = hasChanges ? await api.call(routes.updateWorker, { params, body: record }) : found;
   const keptToken =
-    saved?.id === found.id && !flags.rotateToken && (await stillWorks(api, saved.token))
+    saved?.id === found.id &&
+    !flags.rotateToken &&
+    (await stillWorks(api, saved.token, local.options))
       ? saved.token
       : undefined;
   const credential = keptToken
@@ -162,14 +189,20 @@ export async function ensureWorker(registration: Registration): Promise<Register
   return save(registration, worker, { ...local, ...credential });
 }
 
-function stillWorks({ edge: { server } }: Api, token: string): Promise<boolean> {
-  return new Api({ server, token }).call(claimTunnel, { body: {} }).then(
-    () => true,
-    (error: unknown) => {
-      if (error instanceof EdgeRefusal && error.status === 401) return false;
-      throw error;
-    },
-  );
+function stillWorks(
+  { edge: { server } }: Api,
+  token: string,
+  { proto, tlsPassthrough }: TunnelFlags,
+): Promise<boolean> {
+  return new Api({ server, token })
+    .call(claimTunnel, { body: { protocol: proto, tlsPassthrough } })
+    .then(
+      () => true,
+      (error: unknown) => {
+        if (error instanceof EdgeRefusal && error.status === 401) return false;
+        throw error;
+      },
+    );
 }
 
 async function save(

@@ -2,6 +2,7 @@ import type { ReactNode } from "react";
 import { Redirect, Route, Switch } from "wouter";
 import { Page, Tabs } from "../ui/page.tsx";
 import { AuditLog, ConnectionHistory, LiveLog } from "./activity.tsx";
+import { Capabilities } from "./capabilities.tsx";
 import { DatabasePage } from "./database-page.tsx";
 import { Plans } from "./plans.tsx";
 import { Domains, GeneralSettings, Providers } from "./settings.tsx";
@@ -43,12 +44,19 @@ export default function AdminPages(): ReactNode {
           <Page title="Settings" lead="For the whole edge. A change takes effect at once.">
             <Tabs
               base="/admin/settings"
-              tabs={{ "": "General", providers: "Sign-in providers", domains: "Custom domains" }}
+              tabs={{
+                "": "General",
+                providers: "Sign-in providers",
+                domains: "Custom domains",
+                capabilities: "Capabilities",
+              }}
             />
             {tab === "providers" ? (
               <Providers />
             ) : tab === "domains" ? (
               <Domains />
+            ) : tab === "capabilities" ? (
+              <Capabilities />
             ) : (
               <GeneralSettings />
             )}

@@ -12,9 +12,9 @@ import { call } from "../api/client.ts";
 import { useApi, useList } from "../api/queries.ts";
 import { domainColumns } from "../tunnels/hostnames.tsx";
 import { Ask } from "../ui/actions.tsx";
-import { Field, type Fields, Form, Select } from "../ui/form.tsx";
+import { Field, type Fields, Select } from "../ui/form.tsx";
 import { Card } from "../ui/page.tsx";
-import { changesIn, type Setting, SettingFields } from "../ui/setting-fields.tsx";
+import { changesIn, PatchForm, type Setting, SettingFields } from "../ui/setting-fields.tsx";
 import { Loaded } from "../ui/states.tsx";
 import { byId, ListTable, Table } from "../ui/table.tsx";
 import { toast } from "../ui/toast.tsx";
@@ -68,7 +68,7 @@ const groupsFor = (settings: Settings): Record<string, Setting[]> => ({
       rowsPerDay: "Rows of history a day",
     }),
     ...numbers("inbox", { requests: "Requests in an inbox", bytes: "Bytes in an inbox" }),
-    ...numbers("sites", { bytes: "Bytes in a site" }),
+    ...numbers("sites", { bytes: "Bytes in a site", totalBytes: "Bytes in all sites" }),
     ...numbers("retention", {
       auditDays: "Days of audit log",
       connectionDays: "Days of connections",
@@ -78,22 +78,30 @@ const groupsFor = (settings: Settings): Record<string, Setting[]> => ({
 });
 
 export function GeneralSettings(): ReactNode {
-  const show = (values: Settings): ReactNode => {
-    const groups = groupsFor(values);
-    const save = async (fields: Fields): Promise<void> => {
-      await call(updateSettings, { body: changesIn(fields, Object.values(groups).flat(), values) });
+  const save = (body: Record<string, unknown>): Promise<Settings> =>
+    call(updateSettings, { body }).then((saved) => {
       toast("Saved.");
-    };
+      return saved;
+    });
+  const show = (initial: Settings): ReactNode => {
+    const groups = groupsFor(initial);
     return (
-      <Form key={JSON.stringify(values)} submit="Save settings" onSubmit={save}>
-        {Object.entries(groups).map(([title, settings]) => (
-          <Card key={title} title={title}>
-            <div className="fields">
-              <SettingFields settings={settings} values={values} />
-            </div>
-          </Card>
-        ))}
-      </Form>
+      <PatchForm
+        submit="Save settings"
+        settings={Object.values(groups).flat()}
+        initial={initial}
+        save={save}
+      >
+        {(values) =>
+          Object.entries(groups).map(([title, settings]) => (
+            <Card key={title} title={title}>
+              <div className="fields">
+                <SettingFields settings={settings} values={values} />
+              </div>
+            </Card>
+          ))
+        }
+      </PatchForm>
     );
   };
   return <Loaded query={useApi(getSettings)}>{show}</Loaded>;

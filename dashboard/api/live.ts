@@ -3,6 +3,7 @@ import { createContext, useEffect, useState } from "react";
 import { getMe, type Me } from "../../protocol/api/account.ts";
 import { getStats } from "../../protocol/api/activity.ts";
 import { type EdgeEvent, followEvents } from "../../protocol/api/events.ts";
+import { listPeers } from "../../protocol/api/peers.ts";
 import { fillRoute } from "../../protocol/api/route.ts";
 import { queries } from "./queries.ts";
 import { follow } from "./socket.ts";
@@ -46,9 +47,10 @@ export function useLive({ credential, teams }: Me): Live {
         void queries.invalidateQueries();
       },
       onMessage(json) {
+        const events = followEvents.result.parse(json);
+        after = events.at(-1)?.sequence;
         if (gathered.length === 0) setTimeout(act, GATHER_MS);
-        gathered.push(...followEvents.result.parse(json));
-        after = gathered.at(-1)?.sequence;
+        gathered.push(...events.filter(({ action }) => action !== "listening"));
       },
       onTrouble: () => setLive((was) => ({ ...was, isConnected: false })),
     });
@@ -64,5 +66,5 @@ function concerns({ action, tunnelId }: EdgeEvent, { queryKey: [path, input] }: 
   if (action !== "traffic") return (about ?? tunnelId) === tunnelId;
   const isUsage =
     path === getMe.path && tunnelId.startsWith("wrk_") && JSON.stringify(input).includes("team:");
-  return isUsage || (path === getStats.path && about === tunnelId);
+  return isUsage || ((path === getStats.path || path === listPeers.path) && about === tunnelId);
 }

@@ -111,7 +111,7 @@ export function Detail({
     );
   };
   return (
-    <div className="detail" tabIndex={-1}>
+    <div className="detail" tabIndex={-1} inert={query.data !== undefined && query.data.id !== id}>
       <Link className="back" href={base}>
         <ArrowLeft /> All requests
       </Link>

@@ -10,6 +10,8 @@ import { follow } from "../api/socket.ts";
 
 export const MAX_LISTED = 10_000;
 const PAGE_SIZE = 500;
+/** Exchanges are stored as they end, and so not quite in the order of their numbers. */
+const CATCH_UP_OVERLAP = 200;
 /** However much arrives, the list is drawn this often at most. */
 const REDRAW_MS = 100;
 /** Only the edge can search bodies, so new exchanges mean asking it again. */
@@ -30,6 +32,8 @@ export class ExchangeList {
   readonly #filters: Filters;
   #byId = new Map<number, ExchangeSummary>();
   #next: string | null | undefined;
+  #newestSeen = 0;
+  #lowestUnsearched = Infinity;
   #isLoadingMore = false;
   #redraw: number | undefined;
   #search: number | undefined;
@@ -52,17 +56,21 @@ export class ExchangeList {
     });
   };
 
-  readonly reload = (): void => void this.#load(undefined);
+  /** Of what is newer than the list. To read the whole history again would cost a row for each. */
+  readonly reload = (): void => {
+    const newest = this.#listing.exchanges ? this.#newestSeen : undefined;
+    void this.#load({ from: newest && Math.max(0, newest - CATCH_UP_OVERLAP) });
+  };
 
   loadMore(): void {
     if (!this.#next || this.#isLoadingMore || this.#byId.size >= MAX_LISTED) return;
     this.#isLoadingMore = true;
-    void this.#load(this.#next).finally(() => (this.#isLoadingMore = false));
+    void this.#load({ cursor: this.#next }).finally(() => (this.#isLoadingMore = false));
   }
 
-  async #load(cursor: string | undefined): Promise<void> {
+  async #load({ cursor, from }: { cursor?: string; from?: number }): Promise<void> {
     try {
-      const query = { ...this.#filters, cursor, limit: PAGE_SIZE };
+      const query = { ...this.#filters, cursor, from, limit: PAGE_SIZE };
       const { items, next } = await call(listRequests, { params: this.#params, query });
       const oldestId = items.at(-1)?.id ?? 0;
       // More than a page has passed unheard, and the list must have no hole.
@@ -70,6 +78,7 @@ export class ExchangeList {
       if (hasGap) this.#byId = new Map([...this.#byId].filter(([id]) => id > oldestId));
       if (cursor || hasGap || this.#next === undefined) this.#next = next;
       for (const exchange of items) this.#byId.set(exchange.id, exchange);
+      this.#newestSeen = Math.max(this.#newestSeen, items[0]?.id ?? 0);
       this.#publish();
     } catch (error) {
       this.#listing = { ...this.#listing, error: error instanceof Error ? error : null };
@@ -78,11 +87,15 @@ export class ExchangeList {
   }
 
   #hear(exchanges: ExchangeSummary[]): void {
+    const ids = exchanges.map(({ id }) => id);
+    this.#newestSeen = Math.max(this.#newestSeen, ...ids);
     if (this.#filters.search) {
+      this.#lowestUnsearched = Math.min(this.#lowestUnsearched, ...ids);
       if (this.#search !== undefined) return;
       this.#search = setTimeout(() => {
         this.#search = undefined;
-        this.reload();
+        void this.#load({ from: this.#lowestUnsearched });
+        this.#lowestUnsearched = Infinity;
       }, SEARCH_AGAIN_MS);
       return;
     }

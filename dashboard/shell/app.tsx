@@ -1,4 +1,5 @@
 import { type ReactNode, useEffect } from "react";
+import { useLocation } from "wouter";
 import { getMe, type Me } from "../../protocol/api/account.ts";
 import { context } from "../api/client.ts";
 import { LiveContext, useLive } from "../api/live.ts";
@@ -7,6 +8,7 @@ import { useApi } from "../api/queries.ts";
 import { usePreference } from "../preference.ts";
 import { Loaded } from "../ui/states.tsx";
 import { Toasts } from "../ui/toast.tsx";
+import { ErrorBoundary } from "./error-boundary.tsx";
 import { Routes } from "./routes.tsx";
 import { Sidebar } from "./sidebar.tsx";
 
@@ -17,7 +19,7 @@ export function App(): ReactNode {
 
 function SignedIn({ me }: { me: Me }): ReactNode {
   const live = useLive(me);
-  const chosen = usePreference(context);
+  const [chosen, [path]] = [usePreference(context), useLocation()];
   const isMember = chosen === "personal" || me.teams.some(({ slug }) => `team:${slug}` === chosen);
   useEffect(() => {
     if (!isMember) context.set("personal");
@@ -35,7 +37,7 @@ function SignedIn({ me }: { me: Me }): ReactNode {
               The connection to the edge is lost, and what you see may be out of date. Reconnecting…
             </p>
           )}
-          {isMember && <Routes />}
+          <ErrorBoundary key={path.split("/")[1]}>{isMember && <Routes />}</ErrorBoundary>
         </main>
         <Toasts />
       </LiveContext>

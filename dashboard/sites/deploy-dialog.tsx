@@ -1,5 +1,5 @@
 import { Upload } from "lucide-react";
-import { type ReactNode, useState } from "react";
+import { type ReactNode, useEffect, useRef, useState } from "react";
 import {
   claimSite,
   isHiddenName,
@@ -13,13 +13,33 @@ import { toHex } from "../../protocol/bytes.ts";
 import { countOf } from "../../protocol/formats/sizes.ts";
 import { type LocalFile, manifestOf, uploadMissing } from "../../protocol/site-upload.ts";
 import { call } from "../api/client.ts";
-import { Ask } from "../ui/actions.tsx";
-import { Checkbox, Field, type Fields } from "../ui/form.tsx";
+import { Dialog, Outcome } from "../ui/actions.tsx";
+import { Checkbox, Field, type Fields, Form } from "../ui/form.tsx";
 import { Address } from "../ui/text.tsx";
 
 /** For a new site, or a new version of one. */
 export function DeployDialog({ site }: { site?: Site }): ReactNode {
+  const trigger = site
+    ? { label: "Upload", of: site.name, title: `A new version of ${site.name}` }
+    : ({ label: "New site", tone: "primary" } as const);
+  return (
+    <Dialog {...trigger} icon={Upload}>
+      {(close) => <DeployForm site={site} close={close} />}
+    </Dialog>
+  );
+}
+
+function DeployForm({ site, close }: { site: Site | undefined; close: () => void }): ReactNode {
   const [progress, setProgress] = useState<number>();
+  const [report, setReport] = useState<ReactNode>();
+  // Closing the dialog stops the deploy, and leaves the old version serving.
+  const isOpen = useRef(true);
+  useEffect(() => {
+    isOpen.current = true;
+    return () => void (isOpen.current = false);
+  }, []);
+  const step: typeof call = (route, input) =>
+    isOpen.current ? call(route, input) : Promise.reject(new Error("Cancelled."));
 
   const deploy = async (fields: Fields): Promise<ReactNode> => {
     const chosen = fields
@@ -32,8 +52,8 @@ export function DeployDialog({ site }: { site?: Site }): ReactNode {
     const files: LocalFile[] = [];
     for (const { file, path } of kept) files.push(await describe(file, path));
 
-    const { id } = site ?? (await call(claimSite, { body: { subdomain: fields.text("name") } }));
-    const draft = await call(startDeploy, {
+    const { id } = site ?? (await step(claimSite, { body: { subdomain: fields.text("name") } }));
+    const draft = await step(startDeploy, {
       params: { id },
       body: manifestOf(files, fields.flag("spa")),
     });
@@ -42,10 +62,10 @@ export function DeployDialog({ site }: { site?: Site }): ReactNode {
       files,
       draft.missing,
       (sha256, piece, bytes) =>
-        call(uploadPiece, { params: { ...params, sha256 }, query: { piece }, bytes }),
+        step(uploadPiece, { params: { ...params, sha256 }, query: { piece }, bytes }),
       ({ bytes, totalBytes }) => setProgress(bytes / (totalBytes || 1)),
     );
-    const { url } = await call(publishDeploy, { params });
+    const { url } = await step(publishDeploy, { params });
     return (
       <>
         <p>
@@ -60,17 +80,13 @@ export function DeployDialog({ site }: { site?: Site }): ReactNode {
       </>
     );
   };
+  if (report) return <Outcome close={close}>{report}</Outcome>;
+  const submit = (fields: Fields): Promise<void> =>
+    deploy(fields)
+      .then(setReport)
+      .finally(() => setProgress(undefined));
   return (
-    <Ask
-      label={site ? "Upload" : "New site"}
-      of={site?.name}
-      title={site && `A new version of ${site.name}`}
-      icon={Upload}
-      tone={site ? undefined : "primary"}
-      submit="Deploy"
-      onSubmit={(fields) => deploy(fields).finally(() => setProgress(undefined))}
-      outcome={(report) => report}
-    >
+    <Form submit="Deploy" mayAbandon onSubmit={submit} onCancel={close}>
       {!site && (
         <Field
           label="Name"
@@ -93,7 +109,7 @@ export function DeployDialog({ site }: { site?: Site }): ReactNode {
         defaultChecked={site?.live?.spa}
       />
       {progress !== undefined && <progress aria-label="Uploaded" value={progress} />}
-    </Ask>
+    </Form>
   );
 }
 

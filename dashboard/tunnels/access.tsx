@@ -2,6 +2,7 @@ import { Plus } from "lucide-react";
 import type { ReactNode } from "react";
 import { createShare, listShares, revokeShare } from "../../protocol/api/shares.ts";
 import { type Tunnel, updateTunnel } from "../../protocol/api/tunnels.ts";
+import { takesPeers } from "../../protocol/protocols.ts";
 import { Provider, type RuleChanges } from "../../protocol/rules.ts";
 import { call } from "../api/client.ts";
 import { useList } from "../api/queries.ts";
@@ -10,6 +11,7 @@ import { Field, type Fields, Select } from "../ui/form.tsx";
 import { Card } from "../ui/page.tsx";
 import { byId, ListTable } from "../ui/table.tsx";
 import { Secret, When } from "../ui/text.tsx";
+import { Grants } from "./peers.tsx";
 import { RulesForm } from "./rules-form.tsx";
 
 const LIFETIMES = [
@@ -24,7 +26,11 @@ export function Access({ tunnel }: { tunnel: Tunnel }): ReactNode {
     <>
       <RulesForm tunnel={tunnel} />
       {tunnel.protocol === "http" && <Signatures tunnel={tunnel} />}
-      <Shares tunnelId={tunnel.id} />
+      {takesPeers(tunnel.protocol) ? (
+        <Grants tunnelId={tunnel.id} />
+      ) : (
+        <Shares tunnelId={tunnel.id} />
+      )}
     </>
   );
 }

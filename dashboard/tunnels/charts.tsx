@@ -1,5 +1,6 @@
 import { type PointerEvent, type ReactNode, useState } from "react";
 import { getStats, type Stats, type Traffic } from "../../protocol/api/activity.ts";
+import { formatBytes } from "../../protocol/formats/sizes.ts";
 import { useApi } from "../api/queries.ts";
 import { Card, Choice } from "../ui/page.tsx";
 import { Loaded } from "../ui/states.tsx";
@@ -17,10 +18,35 @@ const HOUR = new Intl.DateTimeFormat(undefined, {
   hour: "numeric",
 });
 
-type Counts = Pick<Traffic, "requests" | "errors" | "waitMs">;
+type Counts = Pick<Traffic, "requests" | "errors" | "waitMs" | "bytesIn" | "bytesOut">;
 type Bucket = Counts & { start: number };
 
-export function Charts({ tunnelId }: { tunnelId: string }): ReactNode {
+interface Measure {
+  title: string;
+  tone: Tone;
+  read: (counts: Counts) => number;
+  format?: (value: number) => string;
+}
+
+const rounded = (value: number): string => Math.round(value).toLocaleString();
+
+const HTTP_MEASURES: Measure[] = [
+  { title: "Requests", tone: "accent", read: ({ requests }) => requests },
+  { title: "Errors", tone: "danger", read: ({ errors }) => errors },
+  {
+    title: "Mean latency",
+    tone: "good",
+    read: ({ waitMs, requests }) => waitMs / (requests || 1),
+    format: (ms) => `${rounded(ms)} ms`,
+  },
+];
+const PEER_MEASURES: Measure[] = [
+  { title: "Connections", tone: "accent", read: ({ requests }) => requests },
+  { title: "To the app", tone: "good", read: ({ bytesIn }) => bytesIn, format: formatBytes },
+  { title: "From the app", tone: "good", read: ({ bytesOut }) => bytesOut, format: formatBytes },
+];
+
+export function Charts({ tunnelId, isHttp }: { tunnelId: string; isHttp: boolean }): ReactNode {
   const [range, setRange] = useState<keyof typeof RANGES>("24 hours");
   const { bars, hoursPerBar } = RANGES[range];
   const stats = useApi(getStats, { query: { tunnel: tunnelId, hours: bars * hoursPerBar } });
@@ -39,20 +65,9 @@ export function Charts({ tunnelId }: { tunnelId: string }): ReactNode {
           const shared = { total, buckets: bucketsOf(total, RANGES[range]) };
           return (
             <div className="charts">
-              <Chart
-                {...shared}
-                title="Requests"
-                tone="accent"
-                valueOf={({ requests }) => requests}
-              />
-              <Chart {...shared} title="Errors" tone="danger" valueOf={({ errors }) => errors} />
-              <Chart
-                {...shared}
-                title="Mean latency"
-                tone="good"
-                unit=" ms"
-                valueOf={({ waitMs, requests }) => waitMs / (requests || 1)}
-              />
+              {(isHttp ? HTTP_MEASURES : PEER_MEASURES).map((measure) => (
+                <Chart key={measure.title} {...measure} {...shared} />
+              ))}
             </div>
           );
         }}
@@ -70,28 +85,27 @@ function bucketsOf({ hours }: Stats, { bars, hoursPerBar }: (typeof RANGES)["7 d
       ({ hour }) => Date.parse(hour) >= start && Date.parse(hour) < start + barMs,
     );
     const sum = (key: keyof Counts): number => within.reduce((all, hour) => all + hour[key], 0);
-    return { start, requests: sum("requests"), errors: sum("errors"), waitMs: sum("waitMs") };
+    return {
+      start,
+      requests: sum("requests"),
+      errors: sum("errors"),
+      waitMs: sum("waitMs"),
+      bytesIn: sum("bytesIn"),
+      bytesOut: sum("bytesOut"),
+    };
   });
 }
 
 function Chart({
   title,
   tone,
-  unit = "",
+  read,
+  format = rounded,
   total,
   buckets,
-  valueOf,
-}: {
-  title: string;
-  tone: Tone;
-  unit?: string;
-  total: Counts;
-  buckets: Bucket[];
-  valueOf: (counts: Counts) => number;
-}): ReactNode {
+}: Measure & { total: Counts; buckets: Bucket[] }): ReactNode {
   const [pointed, setPointed] = useState<Bucket>();
-  const format = (value: number): string => Math.round(value).toLocaleString() + unit;
-  const peak = Math.max(...buckets.map(valueOf));
+  const peak = Math.max(...buckets.map(read));
   const point = ({ clientX, currentTarget }: PointerEvent): void => {
     const { left, width } = currentTarget.getBoundingClientRect();
     setPointed(buckets[Math.floor(((clientX - left) / width) * buckets.length)]);
@@ -100,7 +114,7 @@ function Chart({
     <figure className={`chart ${tone}`}>
       <figcaption>
         <span>{pointed ? `${title}, from ${HOUR.format(pointed.start)}` : title}</span>
-        <strong>{format(valueOf(pointed ?? total))}</strong>
+        <strong>{format(read(pointed ?? total))}</strong>
       </figcaption>
       <div
         role="img"
@@ -111,8 +125,8 @@ function Chart({
         {buckets.map((bucket) => (
           <span
             key={bucket.start}
-            data-empty={valueOf(bucket) === 0}
-            style={{ height: `${(100 * valueOf(bucket)) / (peak || 1)}%` }}
+            data-empty={read(bucket) === 0}
+            style={{ height: `${(100 * read(bucket)) / (peak || 1)}%` }}
           />
         ))}
       </div>

@@ -67,6 +67,7 @@ function tunnelsFile({ name, owner, protocol, port }: Tunnel): string {
     `  - subdomain: "${name}"`,
     `    proto: ${protocol}`,
     `    port: ${port ?? 3000}`,
+    ...(protocol === "p2p" ? ["    secret: ${TUNNEL_SECRET}"] : []),
   ];
   return `${lines.join("\n")}\n`;
 }

@@ -23,8 +23,13 @@ import { Address, Badge } from "../ui/text.tsx";
 export function Hostnames({ tunnel }: { tunnel: Tunnel }): ReactNode {
   const me = useMe();
   const { id, name, owner } = tunnel;
-  const inContext = { context: owner.startsWith("team:") ? owner : "personal" };
-  const domains = useList(listDomains, { ...inContext, query: { limit: 500 } });
+  const isOurs =
+    owner === `user:${me.name}` || me.teams.some(({ slug }) => owner === `team:${slug}`);
+  const inContext = { context: isOurs && owner.startsWith("team:") ? owner : "personal" };
+  const domains = useList(listDomains, {
+    ...inContext,
+    query: { limit: 500, all: String(!isOurs) },
+  });
   const pending = domains.data?.filter(
     ({ tunnelId, status }) => tunnelId === id && status === "pending",
   );
@@ -68,7 +73,7 @@ export function Hostnames({ tunnel }: { tunnel: Tunnel }): ReactNode {
                   : "Alias",
             Actions: (each) => (
               <>
-                {id.startsWith("tun_") && !each.reserved && !each.name.includes(".") && (
+                {isOurs && id.startsWith("tun_") && !each.reserved && !each.name.includes(".") && (
                   <Action
                     label="Reserve"
                     of={each.name}

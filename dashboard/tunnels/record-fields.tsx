@@ -1,7 +1,15 @@
 import type { ReactNode } from "react";
 import { Region, REGIONS } from "../../protocol/api/status.ts";
 import type { Tunnel, TunnelChanges } from "../../protocol/api/tunnels.ts";
+import { Protocol } from "../../protocol/protocols.ts";
 import { Field, type Fields, Select } from "../ui/form.tsx";
+
+const PROTOCOLS = [
+  ["http", "HTTP"],
+  ["tcp", "TCP"],
+  ["udp", "UDP"],
+  ["p2p", "TCP, encrypted from end to end"],
+] as const;
 
 export function regionOf({ region }: Tunnel): string {
   return new Map(Object.entries(REGIONS)).get(region ?? "") ?? "Near its first agent";
@@ -39,6 +47,7 @@ export const recordOf = (fields: Fields): Pick<TunnelChanges, "port" | "descript
 export function FirstRecordFields(): ReactNode {
   return (
     <>
+      <Select label="Protocol" name="protocol" options={PROTOCOLS} />
       <RecordFields />
       <Select
         label="Region"
@@ -51,7 +60,8 @@ export function FirstRecordFields(): ReactNode {
 
 export const firstRecordOf = (
   fields: Fields,
-): ReturnType<typeof recordOf> & { region?: Region } => ({
+): ReturnType<typeof recordOf> & { region?: Region; protocol?: Protocol } => ({
   ...recordOf(fields),
+  protocol: fields.oneOf("protocol", Protocol.options),
   region: fields.oneOf("region", Region.options),
 });

@@ -1,9 +1,10 @@
 import type { ReactNode } from "react";
 import { type Tunnel, updateTunnel } from "../../protocol/api/tunnels.ts";
+import { takesPeers } from "../../protocol/protocols.ts";
 import { call } from "../api/client.ts";
-import { Checkbox, Field, type Fields, Form } from "../ui/form.tsx";
+import { Checkbox, Field, type Fields } from "../ui/form.tsx";
 import { Card } from "../ui/page.tsx";
-import { changesIn, type Setting, SettingFields } from "../ui/setting-fields.tsx";
+import { PatchForm, type Setting, SettingFields } from "../ui/setting-fields.tsx";
 import { toast } from "../ui/toast.tsx";
 
 const LOGIN = [
@@ -52,34 +53,63 @@ const WEBHOOKS: Setting[] = [
   { key: "history", label: "Keep a history of requests", kind: "flag", isOnByDefault: true },
 ];
 
+const PEERS: Setting[] = [
+  {
+    key: "public",
+    label: "Who may connect",
+    kind: "choice",
+    options: [
+      ["", "As its agent says"],
+      ["false", "Its owners, and those with a grant"],
+      ["true", "Anyone"],
+    ],
+  },
+  { key: "capability", label: "Offered under", kind: "text", example: "shell:connect" },
+];
+
 export function RulesForm({ tunnel: { id, protocol, rules } }: { tunnel: Tunnel }): ReactNode {
-  const settings = [...VISITORS, ...NETWORK, ...(protocol === "http" ? WEBHOOKS : [])];
-  const save = async (fields: Fields): Promise<void> => {
+  const isWeb = !takesPeers(protocol);
+  const settings = [
+    ...(isWeb ? VISITORS : PEERS),
+    ...NETWORK,
+    ...(protocol === "http" ? WEBHOOKS : []),
+  ];
+  const save = async (patch: object, fields: Fields): Promise<object> => {
     const password = fields.flag("removePassword") ? null : fields.exact("password") || undefined;
-    const changes = { ...changesIn(fields, settings, rules), password };
-    await call(updateTunnel, { params: { id }, body: { rules: changes } });
+    const changes = { ...patch, password, auth: fields.flag("removeAuth") ? null : undefined };
+    const saved = await call(updateTunnel, { params: { id }, body: { rules: changes } });
     toast("Saved. The rules are in force.");
+    return saved.rules;
   };
   return (
     <Card
       title="Access rules"
       lead={protocol === "site" ? undefined : "An agent's own rules hold beside these."}
     >
-      <Form key={JSON.stringify(rules)} submit="Save rules" onSubmit={save}>
-        <div className="fields">
-          <div className="stack">
-            <Field
-              label="Password"
-              name="password"
-              type="password"
-              autoComplete="new-password"
-              placeholder={rules.hasPassword ? "Set; type to change it" : "None"}
-            />
+      <PatchForm submit="Save rules" settings={settings} initial={rules} save={save}>
+        {(values) => (
+          <div className="fields">
+            {isWeb && (
+              <Field
+                label="Password"
+                name="password"
+                type="password"
+                autoComplete="new-password"
+                placeholder={rules.hasPassword ? "Set; type to change it" : "None"}
+              />
+            )}
+            <SettingFields settings={settings} values={values} />
             {rules.hasPassword && <Checkbox label="Remove the password" name="removePassword" />}
+            {rules.hasAuth && (
+              <Checkbox
+                label="Remove HTTP Basic auth"
+                name="removeAuth"
+                hint="Visitors are asked for a user name and a password."
+              />
+            )}
           </div>
-          <SettingFields settings={settings} values={rules} />
-        </div>
-      </Form>
+        )}
+      </PatchForm>
     </Card>
   );
 }

@@ -10,6 +10,7 @@ import {
 } from "../../protocol/api/tunnels.ts";
 import { deleteWorker } from "../../protocol/api/workers.ts";
 import { countOf } from "../../protocol/formats/sizes.ts";
+import { takesPeers } from "../../protocol/protocols.ts";
 import { call } from "../api/client.ts";
 import { useApi } from "../api/queries.ts";
 import { Inbox } from "../inspector/inbox.tsx";
@@ -21,6 +22,7 @@ import { Access } from "./access.tsx";
 import { Charts } from "./charts.tsx";
 import { Connect } from "./connect.tsx";
 import { Hostnames } from "./hostnames.tsx";
+import { Peers } from "./peers.tsx";
 import { RecordFields, recordOf, regionOf } from "./record-fields.tsx";
 
 const Inspector = lazy(() => import("../inspector/inspector.tsx"));
@@ -51,8 +53,8 @@ export function TunnelPage({
             base={`/tunnels/${id}`}
             tabs={{
               "": "Overview",
-              requests: "Requests",
-              inbox: "Inbox",
+              requests: tunnel.protocol === "http" && "Requests",
+              inbox: tunnel.protocol === "http" && "Inbox",
               access: "Access",
               names: "Hostnames",
             }}
@@ -124,7 +126,8 @@ function Overview({ tunnel }: { tunnel: ListedTunnel }): ReactNode {
   const { agents, agentVersions } = tunnel;
   return (
     <>
-      <Charts tunnelId={tunnel.id} />
+      <Charts tunnelId={tunnel.id} isHttp={tunnel.protocol === "http"} />
+      {takesPeers(tunnel.protocol) && <Peers tunnel={tunnel} />}
       <Connect tunnel={tunnel} isWorker={isWorker(tunnel)} />
       <Card title="Details">
         <Facts

@@ -4,11 +4,9 @@ import { Link, useLocation } from "wouter";
 import { getMe } from "../../protocol/api/account.ts";
 import {
   createWorker,
-  getWorker,
   listWorkers,
   restoreWorker,
   suspendWorker,
-  type Worker,
 } from "../../protocol/api/workers.ts";
 import { countOf } from "../../protocol/formats/sizes.ts";
 import { call, context } from "../api/client.ts";
@@ -82,7 +80,8 @@ function Workers(): ReactNode {
           Name: (worker) => <Named href={`/tunnels/${worker.id}`} {...worker} />,
           Status: ({ status, state }) => <State state={status === "active" ? state : status} />,
           URL: ({ url }) => <Address url={url} />,
-          "Last seen": (worker) => (worker.state === "online" ? "Now" : <LastSeen {...worker} />),
+          "Last seen": (worker) =>
+            worker.state === "online" ? "Now" : <When time={worker.lastLeftAt} />,
           Actions: ({ id, name, status }) =>
             status === "active" ? (
               <Ask
@@ -120,11 +119,6 @@ function Workers(): ReactNode {
       />
     </>
   );
-}
-
-function LastSeen({ id }: Worker): ReactNode {
-  const { data } = useApi(getWorker, { params: { id } });
-  return data && <When time={data.lastSeenAt} />;
 }
 
 function NewWorker(): ReactNode {

@@ -78,6 +78,9 @@ export function Dialog({
           aria-labelledby={`${id}-title`}
           ref={showModal}
           onClose={() => setOpen(false)}
+          onCancel={(event) =>
+            event.currentTarget.querySelector("form[aria-busy=true]") && event.preventDefault()
+          }
         >
           <h2 id={`${id}-title`}>{title ?? trigger.label}</h2>
           {children(close)}

@@ -51,12 +51,15 @@ export function Form({
   isDanger,
   onSubmit,
   onCancel,
+  mayAbandon,
   children,
 }: {
   submit: string;
   isDanger?: boolean;
   onSubmit: (fields: Fields) => Promise<unknown>;
   onCancel?: () => void;
+  /** Otherwise it cannot be left while it is busy, since its answer may be shown only once. */
+  mayAbandon?: boolean;
   children?: ReactNode;
 }): ReactNode {
   const [problem, setProblem] = useState("");
@@ -73,7 +76,7 @@ export function Form({
       .finally(() => setBusy(false));
   };
   return (
-    <form onSubmit={handle}>
+    <form onSubmit={handle} aria-busy={isBusy && !mayAbandon}>
       {children}
       {problem && (
         <p className="notice danger" role="alert">
@@ -82,7 +85,7 @@ export function Form({
       )}
       <div className="row end">
         {onCancel && (
-          <button type="button" onClick={onCancel}>
+          <button type="button" disabled={isBusy && !mayAbandon} onClick={onCancel}>
             Cancel
           </button>
         )}

@@ -1,5 +1,5 @@
-import type { ReactNode } from "react";
-import { Checkbox, Field, type Fields, Select } from "./form.tsx";
+import { type ReactNode, useState } from "react";
+import { Checkbox, Field, type Fields, Form, Select } from "./form.tsx";
 
 /** One value in an object that the API changes by a merge patch. */
 export type Setting = {
@@ -9,7 +9,7 @@ export type Setting = {
   hint?: string;
   example?: string;
 } & (
-  | { kind: "list" | "number" }
+  | { kind: "text" | "list" | "number" }
   | { kind: "flag"; isOnByDefault?: boolean }
   | { kind: "choice"; options: readonly (string | readonly [string, string])[] }
 );
@@ -72,4 +72,29 @@ function typedValue(fields: Fields, { key, kind }: Setting): unknown {
   if (kind !== "choice") return fields[kind](key);
   const chosen = fields.text(key);
   return chosen === "true" || chosen === "false" ? chosen === "true" : chosen;
+}
+
+/** It keeps to the values that it began with until it is saved, so no other change wipes the typing. */
+export function PatchForm({
+  submit,
+  settings,
+  initial,
+  save,
+  children,
+}: {
+  submit: string;
+  settings: Setting[];
+  initial: object;
+  /** Gives the values as they then are. */
+  save: (patch: Record<string, unknown>, fields: Fields) => Promise<object>;
+  children: (values: object) => ReactNode;
+}): ReactNode {
+  const [{ values, saves }, setSaved] = useState({ values: initial, saves: 0 });
+  const onSubmit = async (fields: Fields): Promise<void> =>
+    setSaved({ values: await save(changesIn(fields, settings, values), fields), saves: saves + 1 });
+  return (
+    <Form key={saves} submit={submit} onSubmit={onSubmit}>
+      {children(values)}
+    </Form>
+  );
 }

@@ -150,7 +150,7 @@ export class ExchangeTable {
   }
 
   list(
-    { method, path, status, since, until, search, cursor, limit }: ExchangeQuery,
+    { method, path, status, since, until, search, from, cursor, limit }: ExchangeQuery,
     keptSince: number,
   ): Page<ExchangeSummary> {
     const lowest = Number(status?.replace("xx", "00"));
@@ -160,6 +160,7 @@ export class ExchangeTable {
     const filters = [
       [true, "(time >= ? OR shelf = 'inbox')", keptSince],
       [cursor, "id < ?", Number(cursor)],
+      [from, "id >= ?", from],
       [method, "method = ?", method],
       [path, "instr(path, ?)", path],
       [status, "status BETWEEN ? AND ?", lowest, status?.endsWith("xx") ? lowest + 99 : lowest],

@@ -82,6 +82,17 @@ export class ConnectionLog {
     );
   }
 
+  /** When each tunnel's latest session that is still on record ended, if it has. */
+  lastLeft(tunnelIds: string[]): Record<string, number | null> {
+    const query =
+      "SELECT tunnelId, max(endedAt) AS endedAt FROM connections WHERE tunnelId IN (SELECT value FROM json_each(?)) GROUP BY tunnelId";
+    const rows = this.#sql.exec<{ tunnelId: string; endedAt: number | null }>(
+      query,
+      JSON.stringify(tunnelIds),
+    );
+    return Object.fromEntries(Array.from(rows, ({ tunnelId, endedAt }) => [tunnelId, endedAt]));
+  }
+
   prune(before: number): void {
     const oldest = `SELECT id FROM connections WHERE NOT isOpen ORDER BY id LIMIT ${MAX_PRUNED}`;
     this.#sql.exec(`DELETE FROM connections WHERE endedAt < ? AND id IN (${oldest})`, before);

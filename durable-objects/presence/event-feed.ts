@@ -22,6 +22,7 @@ type Recent = EdgeEvent & Happening;
 export class EventFeed {
   readonly listeners: Listeners<Subscription>;
   #recent: Recent[] = [];
+  #sequence = 0;
 
   constructor(state: DurableObjectState) {
     this.listeners = new Listeners(state, MAX_LISTENERS);
@@ -31,22 +32,33 @@ export class EventFeed {
     const missed = this.#recent.filter(
       ({ sequence }) => sequence > (subscription.after ?? Infinity),
     );
-    return this.listeners.accept(subscription, messageFor(subscription, missed));
+    const opening = {
+      sequence: this.#nextSequence(),
+      time: toTime(Date.now()),
+      action: "listening",
+    };
+    const greeting = [...heardBy(subscription, missed), opening];
+    return this.listeners.accept(subscription, JSON.stringify(greeting));
   }
 
   announce(happening: Happening): void {
-    // From the clock, so that it rises across hibernation with no write.
-    const sequence = Math.max(Date.now() * 1000, (this.#recent.at(-1)?.sequence ?? 0) + 1);
-    const event = { ...happening, time: toTime(Date.now()), sequence };
+    const event = { ...happening, time: toTime(Date.now()), sequence: this.#nextSequence() };
     this.#recent = [...this.#recent.slice(1 - MAX_RECENT), event];
-    this.listeners.send((subscription) => messageFor(subscription, [event]));
+    this.listeners.send((subscription) => {
+      const heard = heardBy(subscription, [event]);
+      return heard.length > 0 ? JSON.stringify(heard) : undefined;
+    });
+  }
+
+  /** From the clock, so that it rises across hibernation with no write. */
+  #nextSequence(): number {
+    return (this.#sequence = Math.max(Date.now() * 1000, this.#sequence + 1));
   }
 }
 
-function messageFor({ ownerIds }: Subscription, events: Recent[]): string | undefined {
-  const heard = events.flatMap(({ ownerId, actor, detail, ...event }): EdgeEvent[] => {
+function heardBy({ ownerIds }: Subscription, events: Recent[]): EdgeEvent[] {
+  return events.flatMap(({ ownerId, actor, detail, ...event }): EdgeEvent[] => {
     if (!ownerIds) return [{ ...event, actor, detail }];
     return ownerId && ownerIds.includes(ownerId) ? [event] : [];
   });
-  return heard.length > 0 ? JSON.stringify(heard) : undefined;
 }

@@ -101,6 +101,10 @@ export class Presence extends DurableObject<ObjectsEnv> {
     return this.#connections.online(selection);
   }
 
+  lastLeft(tunnelIds: string[]): Record<string, number | null> {
+    return this.#connections.lastLeft(tunnelIds);
+  }
+
   usage(accountId: string): { onlineTunnels: number; workerRequestsThisMonth: number } {
     return {
       onlineTunnels: this.#connections.online({ accountId }).length,

@@ -53,7 +53,7 @@ export class Versions {
     if (manifest.spa && !version.files.has("index.html"))
       throw new ApiError("invalid_request", "spa: needs an index.html at the top");
     if (bytesIn(version) > maxBytes) {
-      const message = `These files have ${bytesIn(version)} bytes, and a site may have ${maxBytes}.`;
+      const message = `These files have ${bytesIn(version)} bytes, and the edge's settings leave this site ${maxBytes}.`;
       throw new ApiError("too_large", message);
     }
     const { id } = version;

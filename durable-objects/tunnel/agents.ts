@@ -138,7 +138,7 @@ export class Agents {
   }
 
   save(shared: SharedState): void {
-    for (const agent of this.#sessions.values()) agent.save(shared);
+    for (const agent of this.#sessions.values()) agent.saveWith(shared);
   }
 
   #rivalsOf(hello: AttachCall["hello"]): AgentSession[] {

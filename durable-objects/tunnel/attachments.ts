@@ -2,7 +2,8 @@ import type { LinkOffsets } from "../../protocol/link.ts";
 import type { StreamState } from "../../protocol/stream.ts";
 import type { Admission } from "../gate/passes.ts";
 import type { RateLimiterState } from "../gate/rate-limiter.ts";
-import type { AttachCall } from "./calls.ts";
+import type { Activity } from "../peers/bridge.ts";
+import type { AttachCall, DialCall } from "./calls.ts";
 import type { ReporterState } from "./reporter.ts";
 
 /** The tunnel's own state, of which every agent's socket holds a copy. */
@@ -14,12 +15,15 @@ export interface SharedState {
   alarmAt: number | null;
 }
 
-export interface AgentAttachment {
+export interface SavedLink {
+  offsets: LinkOffsets;
+  heardAt: number;
+}
+
+export interface AgentAttachment extends SavedLink {
   role: "agent";
   call: AttachCall;
   connectedAt: number;
-  offsets: LinkOffsets;
-  heardAt: number;
   isDraining: boolean;
   shared: SharedState;
 }
@@ -35,8 +39,18 @@ export interface VisitorAttachment extends Footing {
   stream: StreamState;
 }
 
+export interface PeerAttachment extends SavedLink {
+  role: "peer";
+  call: DialCall;
+  agentSession: string;
+  openedAt: number;
+  activity: Activity;
+  peerStream: StreamState;
+  agentStream: StreamState;
+}
+
 /** What a socket carries through hibernation, which wipes the object's memory. */
-export type Attachment = AgentAttachment | VisitorAttachment;
+export type Attachment = AgentAttachment | VisitorAttachment | PeerAttachment;
 
 /** Sockets outlive deploys. One with another version is closed, and its owner reconnects. */
 const VERSION = 1;
@@ -51,15 +65,17 @@ export type Saved<Kind extends Attachment> = Kind & { socket: WebSocket };
 export interface SavedSockets {
   agents: Saved<AgentAttachment>[];
   visitors: Saved<VisitorAttachment>[];
+  peers: Saved<PeerAttachment>[];
   unknown: WebSocket[];
 }
 
 export function readSockets(state: DurableObjectState): SavedSockets {
-  const sockets: SavedSockets = { agents: [], visitors: [], unknown: [] };
+  const sockets: SavedSockets = { agents: [], visitors: [], peers: [], unknown: [] };
   for (const socket of state.getWebSockets()) {
     const kept: { version: number; attachment: Attachment } | null = socket.deserializeAttachment();
     if (kept?.version !== VERSION) sockets.unknown.push(socket);
     else if (kept.attachment.role === "agent") sockets.agents.push({ ...kept.attachment, socket });
+    else if (kept.attachment.role === "peer") sockets.peers.push({ ...kept.attachment, socket });
     else sockets.visitors.push({ ...kept.attachment, socket });
   }
   return sockets;

@@ -5,6 +5,7 @@ import type { AccessPolicy, Share } from "../gate/doorman.ts";
 import { type Admission, Passes } from "../gate/passes.ts";
 import { type Requirements, strictest } from "../gate/requirements.ts";
 import type { StorageLimits } from "../journal/entry.ts";
+import { type Terms, termsOf } from "../peers/admission.ts";
 import type { Attendee, Report } from "../presence/report.ts";
 import { Stored } from "../stored.ts";
 import type { AgentSession } from "./agent-session.ts";
@@ -36,6 +37,10 @@ export class HeldPolicy implements AccessPolicy {
     return this.#requirements;
   }
 
+  get terms(): Terms {
+    return termsOf(this.current?.rules ?? [], this.#agentRules.value, this.#requirements.locks);
+  }
+
   get shares(): Share[] {
     return this.current?.shares ?? [];
   }
@@ -57,6 +62,9 @@ export class HeldPolicy implements AccessPolicy {
 
   update(policy: Policy): void {
     if (policy.version <= (this.current?.version ?? 0)) return;
+    // What an agent offered under one protocol says nothing of another.
+    if (policy.protocol !== (this.current?.protocol ?? policy.protocol))
+      this.#agentRules.value = [];
     this.#policy.value = policy;
     this.#recombine();
   }
@@ -153,6 +161,7 @@ export class HeldPolicy implements AccessPolicy {
     if (!policy || !credential) return "revoked";
     if (policy.agentCerts && !policy.agentCerts.includes(call.certificate ?? "")) return "revoked";
     if ((credential.expiresAt ?? Infinity) <= Date.now()) return "expired";
+    if ((call.hello.protocol ?? "http") !== policy.protocol) return "closed";
     return (call.hello.generation ?? Infinity) < policy.generation ? "closed" : undefined;
   }
 }

@@ -32,6 +32,9 @@ export interface Policy {
   loginByDefault: boolean;
   /** The ids of the logins that still count. */
   visits: string[];
+  /** The same for the tokens that may connect as peers. */
+  dialers?: string[];
+  rawPort?: number | null;
   shares: Share[];
   /** If set, an agent needs one of these certificates. */
   agentCerts?: string[];

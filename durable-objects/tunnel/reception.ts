@@ -63,6 +63,7 @@ export class Reception {
     if (visit.to !== "tunnel" || !current?.names.includes(visit.name))
       return refusal(request, "unknown_tunnel");
 
+    if (current.protocol !== "http") return refusal(request, "not_http");
     const head = describeRequest(request, visit, clientAddress(request, env));
     const ownPage = entrance.serve(request, head, current.id);
     if (ownPage) return Promise.resolve(ownPage).finally(settle);

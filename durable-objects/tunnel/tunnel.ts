@@ -1,21 +1,23 @@
 import { DurableObject } from "cloudflare:workers";
-import { ApiError } from "../../protocol/api/errors.ts";
 import { toTimeOrNull } from "../../protocol/api/fields.ts";
+import type { Peer } from "../../protocol/api/peers.ts";
 import type { TunnelStatus } from "../../protocol/api/tunnels.ts";
 import { ABNORMAL, TUNNEL_OFFLINE } from "../../protocol/closing.ts";
-import { CLOSE, HEARTBEAT, SUBPROTOCOL } from "../../protocol/handshake.ts";
+import { HEARTBEAT } from "../../protocol/handshake.ts";
 import { within } from "../deadline.ts";
 import { journalObject, type ObjectsEnv, presenceObject } from "../env.ts";
 import { Doorman } from "../gate/doorman.ts";
 import { type Caller, Entrance } from "../gate/entrance.ts";
 import { Gate } from "../gate/gate.ts";
 import type { Journal } from "../journal/journal.ts";
+import type { Terms } from "../peers/admission.ts";
+import { Peers } from "../peers/peers.ts";
 import { refusable, type Refused } from "../refusable.ts";
 import { soon } from "../soon.ts";
 import { Agents } from "./agents.ts";
 import { Alarm } from "./alarm.ts";
 import { readSockets } from "./attachments.ts";
-import { type AttachCall, readAttachCall } from "./calls.ts";
+import { type AttachCall, readCall, upgradeOrRefuse } from "./calls.ts";
 import { Courier } from "./courier.ts";
 import { HeldPolicy } from "./held-policy.ts";
 import type { Policy } from "./policy.ts";
@@ -24,6 +26,7 @@ import { Recorder } from "./recorder.ts";
 import { type Replayed, Replayer, type ReplayOrder } from "./replayer.ts";
 import { Reporter } from "./reporter.ts";
 import { Requests } from "./requests.ts";
+import type { SocketSession } from "./socket-session.ts";
 import { retire } from "./sockets.ts";
 import { StreamIds } from "./stream-ids.ts";
 import { VisitorSockets } from "./visitor-sockets.ts";
@@ -47,6 +50,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
   readonly #reporter: Reporter;
   readonly #agents: Agents;
   readonly #sockets = new VisitorSockets();
+  readonly #peers: Peers;
   readonly #requests: Requests;
   readonly #recorder: Recorder;
   readonly #courier: Courier;
@@ -60,7 +64,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
 
   constructor(state: DurableObjectState, env: ObjectsEnv) {
     super(state, env);
-    const { agents, visitors, unknown } = readSockets(state);
+    const { agents, visitors, peers, unknown } = readSockets(state);
     const shared = agents[0]?.shared;
 
     this.#policy = new HeldPolicy(state.storage.kv);
@@ -130,6 +134,17 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       traffic: this.#reporter.traffic,
     });
 
+    this.#peers = new Peers(
+      {
+        ...parts,
+        state,
+        gate: this.#gate,
+        traffic: this.#reporter.traffic,
+        onChange: () => this.#settleSoon(),
+      },
+      peers,
+    );
+
     for (const { socket, session, admission, stream } of visitors) {
       const agent = this.#agents.bySession(session);
       if (agent) this.#sockets.add(socket, agent.session.restore(stream), { session, admission });
@@ -142,22 +157,23 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
   }
 
   override fetch(request: Request): Response | Promise<Response> {
-    const call = readAttachCall(request);
-    return call ? this.#attach(call) : this.#reception.receive(request);
+    const call = readCall(request);
+    if (!call) return this.#reception.receive(request);
+    return upgradeOrRefuse(async () =>
+      "hello" in call ? this.#attach(call) : this.#peers.dial(call),
+    ).finally(() => this.#settle());
   }
 
   override webSocketMessage(socket: WebSocket, message: ArrayBuffer | string): void {
     const visitor = this.#sockets.get(socket);
     if (visitor) visitor.fromVisitor(message);
-    else this.#agents.bySocket(socket)?.receive(message);
+    else this.#linkOf(socket)?.receive(message);
     this.#settleSoon();
   }
 
   override webSocketClose(socket: WebSocket, code: number, reason: string): void {
-    const agent = this.#agents.bySocket(socket);
-    if (!agent) this.#sockets.get(socket)?.shut({ code, reason });
-    else if (code === CLOSE.done || code === CLOSE.broken) agent.end({ code, reason });
-    else agent.lose();
+    this.#sockets.get(socket)?.shut({ code, reason });
+    this.#linkOf(socket)?.closed({ code, reason });
     this.#settleSoon();
   }
 
@@ -201,6 +217,15 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     return this.#entrance.invite(caller);
   }
 
+  terms(): Terms {
+    return this.#policy.terms;
+  }
+
+  listPeers(): Peer[] {
+    this.#settleSoon();
+    return this.#peers.list();
+  }
+
   deliverInbox(): void {
     this.#courier.wake();
   }
@@ -221,31 +246,30 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       requests: this.#requests.inFlight,
       queued: this.#requests.queued,
       webSockets: this.#sockets.size,
+      peers: this.#peers.size,
       reservedBytes:
         this.#requests.creditLentBytes +
         this.#sockets.backlogBytes +
+        this.#peers.reservedBytes +
         this.#recorder.heldBytes +
         this.#reception.heldBytes,
       isBusy: this.#sweeper !== undefined,
     };
   }
 
-  async #attach(call: AttachCall): Promise<Response> {
-    try {
-      const webSocket = await this.#agents.attach(call, () => this.#policy.checkAttach(call));
-      this.#streamIds.reserve();
-      this.#enforcePolicy();
-      this.#courier.wake();
-      this.#settle();
-      const reported = this.#reportNow();
-      if (call.hello.received === undefined) await reported;
-      const headers = { "sec-websocket-protocol": SUBPROTOCOL };
-      return new Response(null, { status: 101, webSocket, headers });
-    } catch (error) {
-      this.#settle();
-      if (error instanceof ApiError) return Response.json(error.body, { status: error.status });
-      throw error;
-    }
+  async #attach(call: AttachCall): Promise<WebSocket> {
+    const webSocket = await this.#agents.attach(call, () => this.#policy.checkAttach(call));
+    this.#streamIds.reserve();
+    this.#enforcePolicy();
+    this.#courier.wake();
+    this.#settle();
+    const reported = this.#reportNow();
+    if (call.hello.received === undefined) await reported;
+    return webSocket;
+  }
+
+  #linkOf(socket: WebSocket): SocketSession | undefined {
+    return this.#agents.bySocket(socket) ?? this.#peers.linkOf(socket);
   }
 
   /** Dismisses who may not stay, and sets the alarm for the next expiry. Gives whether any left. */
@@ -260,6 +284,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
   #expelVisitors(): void {
     this.#epoch = this.#policy.passes.epoch;
     this.#sockets.expel((admission) => this.#policy.holds(admission));
+    this.#peers.expel();
   }
 
   #reportNow(): Promise<void> {
@@ -278,17 +303,22 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     this.#agents.review(now);
     if (this.#epoch !== this.#policy.passes.epoch) this.#expelVisitors();
     this.#requests.dispatch();
+    this.#peers.settle();
     this.#reporter.scheduleTraffic(now);
     this.#alarm.ringBy(
       Math.min(
         this.#reporter.dueAt ?? Infinity,
         this.#courier.dueAt ?? Infinity,
         this.#sockets.nextExpiry,
+        this.#peers.nextExpiry,
       ),
     );
 
     const hasRequests = this.#requests.inFlight + this.#requests.queued > 0;
-    if (hasRequests || !this.#agents.canHibernate || !this.#sockets.canHibernate) {
+    if (
+      hasRequests ||
+      !(this.#agents.canHibernate && this.#sockets.canHibernate && this.#peers.canHibernate)
+    ) {
       this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS);
       return;
     }
@@ -302,6 +332,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
       alarmAt: this.#alarm.at,
     });
     this.#sockets.save();
+    this.#peers.save();
   }
 
   #sweep(): void {
@@ -309,6 +340,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     this.#agents.sweep(now);
     this.#requests.sweep(now);
     this.#sockets.sweep(now);
+    this.#peers.sweep(now);
     this.#settle();
   }
 }

@@ -119,6 +119,10 @@ export class VisitorSocket implements StreamListener {
     this.close(reason === "offline" ? TUNNEL_OFFLINE : CONNECTION_LOST);
   }
 
+  progress(): void {
+    this.#onChange(this);
+  }
+
   drain(): void {
     this.#activeAt = Date.now();
     this.#onChange(this);

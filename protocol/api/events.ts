@@ -6,7 +6,7 @@ export const EdgeEvent = z.object({
   /** Rises with each event. */
   sequence: z.int(),
   time: Time,
-  /** `agent.online`, `agent.offline`, `traffic`, or an action of the audit log. */
+  /** `agent.online`, `agent.offline`, `traffic`, an action of the audit log, or `listening`, which ends each greeting. */
   action: z.string(),
   /** Of the first three. */
   tunnelId: z.string().optional(),

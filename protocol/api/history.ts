@@ -70,6 +70,8 @@ export const ExchangeQuery = LogQuery.extend({
     .optional(),
   since: Instant.optional(),
   until: Instant.optional(),
+  /** Only from this number on, which spares the edge reading the rest. */
+  from: z.coerce.number<string | number>().int().min(0).optional(),
   /** Text in either body, as it was sent. */
   search: Text.optional(),
 });

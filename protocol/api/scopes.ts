@@ -2,7 +2,7 @@ import * as z from "zod";
 
 /** What a token may be used for. It never allows more than its user may do. */
 export const SCOPES = {
-  attach: "open tunnels and serve them",
+  attach: "open tunnels, serve them and connect to them",
   read: "list tunnels, names, teams, connections, statistics and the audit log",
   write: "create, change, close and delete tunnels and names",
   history: "read and replay captured requests, and manage the inbox",

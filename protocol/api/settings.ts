@@ -66,7 +66,11 @@ export const Settings = z.strictObject({
     })
     .prefault({}),
   sites: z
-    .strictObject({ bytes: z.int().min(1).max(4_000_000_000).default(500_000_000) })
+    .strictObject({
+      bytes: z.int().min(1).max(4_000_000_000).default(500_000_000),
+      /** For the whole edge. Every object shares the Free plan's 5 GB. */
+      totalBytes: z.int().min(1).max(1e15).default(2_000_000_000),
+    })
     .prefault({}),
   retention: z
     .strictObject({

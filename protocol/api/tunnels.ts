@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { MAX_HOSTNAMES } from "../limits.ts";
+import { Protocol } from "../protocols.ts";
 import { RuleChanges, ShownRules } from "../rules.ts";
 import { Done, Flag, line, pageOf, PageQuery, Reference, Time } from "./fields.ts";
 import { route } from "./route.ts";
@@ -14,6 +15,8 @@ export const Tunnel = z.object({
   /** `user:<name>`, `team:<slug>` or `anonymous`. */
   owner: z.string(),
   protocol: z.string(),
+  /** False for a TCP, UDP or p2p tunnel that takes only its owners and those with a grant. */
+  public: z.boolean().default(true),
   description: z.string(),
   /** The local port that its agent is expected to use. */
   port: z.int().nullable(),
@@ -47,6 +50,7 @@ export const TunnelStatus = z.object({
   requests: z.int(),
   queued: z.int(),
   webSockets: z.int(),
+  peers: z.int().default(0),
   /** An upper bound on the bodies and WebSocket messages that the object holds. */
   reservedBytes: z.int(),
   /** False when nothing keeps the object from hibernating. */
@@ -59,6 +63,7 @@ export const TunnelChanges = z
     description: line(200),
     port: z.int().min(1).max(65_535).nullable(),
     enabled: z.boolean(),
+    protocol: Protocol,
     rules: RuleChanges,
   })
   .partial();
@@ -83,6 +88,11 @@ export const claimTunnel = route({
     isRemembered: z.boolean().default(false),
     aliases: Aliases,
     region: Region.optional(),
+    /** A tunnel that carried another is changed, unless it is being served. */
+    protocol: Protocol.default("http"),
+    /** The agent will offer it to anyone: on a raw port, or with `tlsPassthrough` by its name. */
+    public: z.boolean().default(false),
+    tlsPassthrough: z.boolean().default(false),
   }),
   result: Tunnel.extend({
     warnings: z.array(z.string()),

@@ -27,6 +27,7 @@ export type WorkerDetail = z.infer<typeof WorkerDetail>;
 
 const Settings = z.strictObject({
   port: TunnelChanges.shape.port,
+  protocol: TunnelChanges.shape.protocol,
   description: TunnelChanges.shape.description,
   rules: RuleChanges.optional(),
   aliases: Aliases,
@@ -39,7 +40,12 @@ export const listWorkers = route({
   summary: "The team's workers; `all` adds the quarantined ones",
   access: "read",
   query: PageQuery.extend({ all: Flag }),
-  result: pageOf(Worker),
+  result: pageOf(
+    Worker.extend({
+      /** When an agent last left it, as far back as connections are kept. */
+      lastLeftAt: Time.nullable().default(null),
+    }),
+  ),
 });
 
 export const createWorker = route({

@@ -36,7 +36,7 @@ describe.runIf(hasBrowser())("in a browser", () => {
         await using page = await newPage();
         await page.goto(edge.server + path);
         await page.getByRole("button", { name: label }).click();
-        await page.getByRole("heading", { name: /Sessions|did not work/ }).waitFor();
+        await page.getByRole("heading", { name: /Sessions|Get started|did not work/ }).waitFor();
         return { ...(await whoIs(page)), text: await page.innerText("main") };
       };
 

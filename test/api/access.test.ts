@@ -30,7 +30,11 @@ async function makeWorld(route = "") {
   await owner.api("POST", "/api/teams", { slug });
   for (const user of [member, spare]) await make(`/api/teams/${slug}/members`, { user: user.name });
   await admin.api("POST", `/api/teams/${slug}/members`, { user: "admin" });
-  const tunnel = await make("/api/tunnels", { subdomain: name });
+  const tunnel = await make("/api/tunnels", {
+    subdomain: name,
+    protocol: /tickets|grants/.test(route) ? "tcp" : "http",
+  });
+  await admin.api("POST", "/api/capabilities", { name });
   if (!route || route.includes("{requestId}")) {
     await visit(tunnel.url);
     await eventually(async () =>
@@ -48,6 +52,7 @@ async function makeWorld(route = "") {
   const ids = {
     tunnels: tunnel.id,
     sites: site,
+    grants: await idOf("/api/grants", { tunnel: name, holder: spare.name }),
     redirects: await idOf("/api/redirects", { from: `${name}-old`, to: name }),
     workers: await idOf("/api/workers", { name: "job" }),
     tokens: bound.id,
@@ -146,6 +151,19 @@ const TABLE: Record<string, [statuses: string, body?: (world: World, role: strin
   "POST /api/workers/{id}/suspend": ["401 404 403 403 200"],
   "POST /api/workers/{id}/restore": ["401 404 403 403 200"],
   "DELETE /api/workers/{id}": ["401 404 403 403 200"],
+  "GET /api/tunnels/{id}/offer": ["404 404 404 404 404"],
+  "POST /api/tunnels/{id}/tickets": ["401 404 201 404 201", () => ({})],
+  "GET /api/tunnels/{id}/dial": ["426 426 426 426 426"],
+  "GET /api/tunnels/{id}/peers": ["401 404 200 403 200"],
+  "GET /api/grants": ["401 200 200 403 200"],
+  "POST /api/grants": [
+    "401 404 403 403 201",
+    ({ name, stranger }) => ({ tunnel: name, holder: stranger.name }),
+  ],
+  "DELETE /api/grants/{id}": ["401 404 403 403 200"],
+  "GET /api/capabilities": ["401 200 200 403 200"],
+  "POST /api/capabilities": ["401 403 403 403 200", () => ({ name: "shell:connect" })],
+  "DELETE /api/capabilities/{name}": ["401 403 403 403 200"],
   "GET /api/sites": ["401 200 200 403 200"],
   "POST /api/sites": ["401 409 403 403 200", ({ name }) => ({ subdomain: `${name}-site` })],
   "POST /api/sites/{id}/deploys": ["401 404 403 403 201", () => ({ files: [EMPTY_FILE] })],
@@ -230,7 +248,7 @@ describe("every route in the OpenAPI document", () => {
       expect(statuses.join(" ")).toBe(expected);
       const isChange =
         method !== "GET" &&
-        !/\/(claim|options|deploys|\{sha256\})$/.test(path) &&
+        !/\/(claim|options|tickets|deploys|\{sha256\})$/.test(path) &&
         statuses.some((status) => status < 300);
       expect((await lastAuditId()) !== auditedBefore).toBe(isChange);
     },

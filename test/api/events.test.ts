@@ -41,10 +41,13 @@ test("events reach their owner without detail, an admin with it, and nobody else
     expect.objectContaining({ action: "tunnel.claim", actor: "owner" }),
   );
   await stranger.api("POST", "/api/tokens", { label: "mine" });
-  expect(await others.until("token.create")).toHaveLength(1);
+  expect((await others.until("token.create")).map(({ action }) => action)).toEqual([
+    "listening",
+    "token.create",
+  ]);
 
   using returning = await listenAs(owner.token, `?after=${heard.at(-2)?.sequence}`);
-  expect(await returning.until("traffic")).toEqual(heard.slice(-1));
+  expect((await returning.until("listening")).slice(0, -1)).toEqual(heard.slice(-1));
 });
 
 test("the database browser shows every table, and no secret or hash of one", async () => {

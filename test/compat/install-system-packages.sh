@@ -5,6 +5,11 @@ set -euo pipefail
 missing=()
 command -v "${CHROMIUM:-chromium}" >/dev/null || missing+=(chromium)
 /usr/bin/python3 -c "import django" 2>/dev/null || missing+=(python3-django)
+compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || missing+=(postgresql)
+[[ -x /usr/sbin/sshd ]] || missing+=(openssh-server)
+[[ -x /usr/sbin/dnsmasq ]] || missing+=(dnsmasq-base)
+command -v dig >/dev/null || missing+=(dnsutils)
+command -v curl >/dev/null || missing+=(curl)
 ((${#missing[@]} > 0)) || exit 0
 
 as_root=(env DEBIAN_FRONTEND=noninteractive)

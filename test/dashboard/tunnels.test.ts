@@ -15,6 +15,7 @@ import { ROOT, scratchDirectory } from "../harness/scratch.ts";
 import { openTunnel, startAgent } from "../harness/tunnel.ts";
 import { addUser } from "../harness/users.ts";
 import { visit } from "../harness/visitor.ts";
+import { connect, dial, echo, offer, tcpApp } from "../peers/harness.ts";
 import { dashboardsForFile } from "./harness.ts";
 
 const edge = await edgeForFile();
@@ -152,6 +153,33 @@ describe.runIf(hasBrowser())("in the dashboard", () => {
     await dashboard.sees(/^disabled$/);
     await dashboard.ask("Delete", {}, "Delete");
     await dashboard.sees("No tunnels yet");
+  });
+
+  test("a TCP tunnel is created, granted, and shows its peers", async () => {
+    const [user, guest] = [await addUser(edge, "operator"), await addUser(edge, "guest")];
+    await using dashboard = await open(edge, user.token, "/tunnels");
+    await dashboard.ask(
+      "New tunnel",
+      { Name: "db", Protocol: "tcp", "Local port": "5432" },
+      "Create",
+    );
+    await dashboard.sees(/cli.tgz tcp 5432 --subdomain db/);
+    await dashboard.link("Access");
+    await dashboard.ask("Add grant", { Holder: "guest" }, "Add");
+    await dashboard.sees("Withdraw");
+    await dashboard.check("grants");
+
+    await using app = await tcpApp(echo);
+    await using _tunnel = await offer(edge, "tcp", app.port, {
+      env: user.env,
+      args: ["--subdomain", "db"],
+    });
+    await using peer = await connect(edge, "db", { env: guest.env });
+    await dashboard.link("Overview");
+    using socket = dial(peer.port);
+    await socket.say("hello");
+    await dashboard.sees("5 B in, 5 B out");
+    await dashboard.check("peers");
   });
 
   test("a site is uploaded, and a redirect is added", async () => {

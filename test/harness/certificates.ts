@@ -2,11 +2,11 @@ import { generate } from "selfsigned";
 
 export interface Certificates {
   ca: string;
-  /** For `localhost`, signed by `ca`. */
+  /** Signed by `ca`. */
   server: { key: string; cert: string };
 }
 
-export async function makeCertificates(issuer: string): Promise<Certificates> {
+export async function makeCertificates(issuer: string, host = "localhost"): Promise<Certificates> {
   const common = { keyType: "ec", algorithm: "sha256" } as const;
   const ca = await generate([{ name: "commonName", value: issuer }], {
     ...common,
@@ -15,10 +15,10 @@ export async function makeCertificates(issuer: string): Promise<Certificates> {
       { name: "keyUsage", keyCertSign: true },
     ],
   });
-  const server = await generate([{ name: "commonName", value: "localhost" }], {
+  const server = await generate([{ name: "commonName", value: host }], {
     ...common,
     ca: { key: ca.private, cert: ca.cert },
-    extensions: [{ name: "subjectAltName", altNames: [{ type: 2, value: "localhost" }] }],
+    extensions: [{ name: "subjectAltName", altNames: [{ type: 2, value: host }] }],
   });
   return { ca: ca.cert, server: { key: server.private, cert: server.cert } };
 }

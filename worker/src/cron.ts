@@ -1,6 +1,7 @@
 import { pruneAudit } from "../../database/audit.ts";
 import { deleteExpiredCodes } from "../../database/codes.ts";
 import type { Database } from "../../database/database.ts";
+import { deleteStaleDialers } from "../../database/grants.ts";
 import { withdrawStaleCredentials } from "../../database/policies.ts";
 import { deleteEndedSessions } from "../../database/sessions.ts";
 import { readSettings } from "../../database/settings.ts";
@@ -27,7 +28,7 @@ import { pushPending } from "./tunnels/policy-push.ts";
 /** Each is woken to be asked. The rest wait for the next run. */
 const MAX_UNUSED_CHECKED = 200;
 
-/** Removes whatever has expired, and repeats the pushes that failed, in under 35 queries. */
+/** Removes whatever has expired, and repeats the pushes that failed, in under 40 queries. */
 export async function runCron(env: Env, now: number): Promise<void> {
   const db = await readyDatabase(env);
   const { retention } = await readSettings(db);
@@ -38,6 +39,7 @@ export async function runCron(env: Env, now: number): Promise<void> {
     () => deleteExpiredCodes(db, now),
     async () => withdrawStaleCredentials(db, await adminTokenHash(env)),
     async () => deleteEndedSessions(db, now, await adminTokenHash(env)),
+    async () => deleteStaleDialers(db, await adminTokenHash(env)),
     () => pushPending(env, db),
     () => keeperObject(env).prune(now),
     () => purgeDeleted(db, now),

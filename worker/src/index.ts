@@ -3,6 +3,7 @@ import { destinationOf } from "../../durable-objects/hosts.ts";
 import { control } from "./api/control.ts";
 import { runCron } from "./cron.ts";
 import type { Env } from "./env.ts";
+import { serveRawPort } from "./raw-ports/serve.ts";
 import { serveVisitor } from "./visitors.ts";
 
 export { Journal } from "../../durable-objects/journal/journal.ts";
@@ -28,6 +29,8 @@ export default {
         return refusal(request, "unknown_tunnel");
     }
   },
+
+  connect: serveRawPort,
 
   scheduled: (controller, env) => runCron(env, controller.scheduledTime),
 } satisfies ExportedHandler<Env>;

@@ -1,5 +1,6 @@
 import net, { isIP, type Socket } from "node:net";
 import tls, { type SecureContext } from "node:tls";
+import { takesPeers } from "../../../protocol/protocols.ts";
 import { dialOptions } from "../../loopback.ts";
 import { isSecure, type Target } from "../target.ts";
 
@@ -10,6 +11,8 @@ export type Dial = (protocols?: string[]) => Socket;
 export function dialer(target: Target, ca: string | undefined): Dial {
   const host = target.hostname.replace(/^\[|\]$/g, "");
   const options = { host, port: target.port, ...dialOptions(target.hostname) };
+  if (takesPeers(target.scheme))
+    return () => net.connect({ ...options, allowHalfOpen: true, noDelay: true, keepAlive: true });
   if (!isSecure(target)) return () => net.connect(options).setNoDelay();
 
   const secureContext: SecureContext = tls.createSecureContext({ ca });

@@ -130,7 +130,10 @@ async function printDetail(
     url: worker?.url ?? state?.url ?? null,
     target: config
       ? formatTarget(
-          parseTarget(targetOf({ ...config, ...(worker && { recordPort: worker.port }) })),
+          parseTarget(
+            targetOf({ ...config, ...(worker && { recordPort: worker.port }) }),
+            config.options.proto,
+          ),
         )
       : null,
     server: worker?.status ?? server,

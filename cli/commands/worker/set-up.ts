@@ -68,7 +68,7 @@ function printWorker(
   fields: Record<string, Cell> = {},
 ): void {
   const { id, name, subdomain, url } = worker;
-  const target = formatTarget(parseTarget(targetOf(config)));
+  const target = formatTarget(parseTarget(targetOf(config), config.options.proto));
   const { context } = config;
   printFields(
     output,

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as MiniflareModule from "miniflare";
 import { EdgeStatus } from "../../../protocol/api/status.ts";
+import { portsIn } from "../../../protocol/protocols.ts";
 import { callApi } from "../../api/client.ts";
 import { readIfPresent, writePrivateFile } from "../../config/home.ts";
 import { LOCAL_PROFILE, readConfig } from "../../config/user-config.ts";
@@ -46,16 +47,28 @@ export async function bootEdge(
       port,
       variables: {
         ADMIN_TOKEN: token,
+        ...options.rawPorts,
         ...(!options.isPathMode && { DOMAIN: "localhost" }),
         ...(process.env.TUNNEL_TRUST_CLIENT_ADDRESS === "1" && { TRUST_CLIENT_ADDRESS: "1" }),
       },
       onLog,
     }).catch((error: unknown) => {
       // Something took the port after it was checked.
-      throw /address already in use/i.test(messageOf(error)) ? portFailure(port, "in_use") : error;
+      const isTaken = /address already in use/i.test(messageOf(error));
+      const taken = Number(/(?:127\.0\.0\.1:)(\d+)/.exec(messageOf(error))?.[1] ?? port);
+      throw isTaken ? portFailure(taken, "in_use") : error;
     });
   };
 
+  for (const port of [options.rawPorts?.TCP_PORTS, options.rawPorts?.TLS_PORT].flatMap(portsIn)) {
+    const problem = port === options.port ? "in_use" : await portProblem(port);
+    if (problem)
+      throw new Failure(
+        `port_${problem}`,
+        `The raw port ${port} cannot be had.`,
+        "Choose other ports.",
+      );
+  }
   if (options.port !== undefined) return start(options.port);
   return start(await lastPort()).catch((error: unknown) => {
     if (error instanceof Failure && error.code.startsWith("port_")) return start(0);

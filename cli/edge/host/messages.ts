@@ -7,6 +7,8 @@ export interface HostOptions {
   /** Without one: last time's port, or any that is free. */
   port: number | undefined;
   isPathMode: boolean;
+  /** The Worker's variables of these names. */
+  rawPorts?: { TCP_PORTS?: string; UDP_PORTS?: string; TLS_PORT?: string };
   /** A shared edge stops after its last lease. Any other stops with its launcher. */
   isShared: boolean;
 }

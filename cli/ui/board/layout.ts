@@ -1,7 +1,8 @@
+import { countOf } from "../../../protocol/formats/sizes.ts";
 import type { Board, TunnelView } from "../../watch/board.ts";
 import type { Paint, Style } from "../output.ts";
 import { printable } from "../printable.ts";
-import { requestLine } from "../tunnel-printer.ts";
+import { connectionLine, requestLine } from "../tunnel-printer.ts";
 
 /** A heading, an address, and one line of requests. */
 const MIN_PANE_ROWS = 3;
@@ -57,20 +58,22 @@ function pane(
   rows: number,
   { paint, columns }: Screen,
 ): string[] {
-  const count =
-    view.requestCount === 1 ? "1 request" : `${view.requestCount.toLocaleString("en")} requests`;
+  const count = countOf(view.requestCount, view.target.startsWith("h") ? "request" : "connection");
   const lines = [
     `${isSelected ? paint("cyan", "▸") : " "} ${paint("bold", printable(view.name))}  ${paint(STATE_STYLES[view.state], `● ${view.state}`)}  ${paint("dim", count)}`,
     `  ${view.url ? paint("cyan", printable(view.url)) : "…"} → ${view.target}`,
     ...wrap(printable(view.note ?? ""), columns - 2, 2).map(
-      (line) => `  ${paint(view.state === "failed" ? "red" : "yellow", line)}`,
+      (line) =>
+        `  ${paint(view.state === "failed" ? "red" : view.note?.startsWith("tunnel ") ? "dim" : "yellow", line)}`,
     ),
   ];
   // A blank line parts the panes, where there is room for one.
   const room = rows - lines.length - (rows > lines.length + 2 ? 1 : 0);
   const requests = room > 0 ? view.requests.slice(-room) : [];
+  const connections = room > 0 ? view.connections.slice(-room) : [];
   return [
     ...lines,
+    ...connections.map((connection) => `  ${connectionLine(connection, paint)}`),
     ...requests.map(
       (request) => `  ${requestLine(request, paint, Math.max(12, columns - REQUEST_COLUMNS))}`,
     ),

@@ -4,25 +4,25 @@ import { isWorker } from "../../../database/tunnel-kinds.ts";
 import { findTunnel, type TunnelRecord, wasDeleted } from "../../../database/tunnels.ts";
 import { holdRules } from "../../../durable-objects/gate/password.ts";
 import { clientAddress, clientCertificate } from "../../../durable-objects/hosts.ts";
-import type { AttachCall } from "../../../durable-objects/tunnel/calls.ts";
+import { type AttachCall, attachCall } from "../../../durable-objects/tunnel/calls.ts";
 import { audienceOf } from "../../../protocol/access-rules.ts";
-import { parseJson } from "../../../protocol/api/checking.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { claimTunnel, connectTunnel, openAnonymousTunnel } from "../../../protocol/api/tunnels.ts";
-import { DISMISSALS, Hello, HELLO_HEADER, SUBPROTOCOL } from "../../../protocol/handshake.ts";
+import { DISMISSALS, Hello, SUBPROTOCOL } from "../../../protocol/handshake.ts";
 import { noSuch, tunnelFor } from "../auth/access.ts";
 import { bearerToken } from "../auth/caller.ts";
 import { hashOf } from "../auth/secrets.ts";
 import { usageOf, warningsFor, workerAccount } from "../plans.ts";
 import { attachAfresh, handOver } from "../tunnels/attach.ts";
 import { claim } from "../tunnels/claim.ts";
+import { fitToAgent } from "../tunnels/exposure.ts";
 import { checkedAlias, checkedName, shortName } from "../tunnels/names.ts";
 import { createAnonymousTunnel } from "../tunnels/open-mode.ts";
 import { presentTunnel } from "../tunnels/present.ts";
 import { insistOnDomain } from "../tunnels/rules.ts";
 import type { BearerCall } from "./call.ts";
 import { boundToken, type Endpoint, forAgents, forAnyone, type Incoming } from "./endpoint.ts";
-import { insistOnWebSocket } from "./input.ts";
+import { insistOnWebSocket, readHello } from "./input.ts";
 
 /** They wait out hibernation in the attachment of the agent's socket. */
 const MAX_AGENT_RULES_LENGTH = 6000;
@@ -38,7 +38,7 @@ const connect = forAgents(connectTunnel, async (call, { params }) => {
   const attach = await readAttach(call, tunnel.id, bearer.hash);
   if (attach.hello.received !== undefined) {
     audit.action = undefined;
-    return handOver(env, tunnel.id, attach);
+    return handOver(env, tunnel.id, attachCall(attach));
   }
   audit.detail = { tunnel: tunnel.name, token: bearer.tokenId, version: attach.hello.version };
   return attachAfresh(call, tunnel, attach);
@@ -50,27 +50,31 @@ export const agentEndpoints: Endpoint[] = [
     if (!asUser) {
       const names = [...(body.name && !body.isRemembered ? [body.name] : []), ...body.aliases];
       audit.action = undefined;
-      const tunnel = await boundTunnel(call, names);
+      const { tunnel, warnings } = await fitToAgent(call, await boundTunnel(call, names), body);
       const account = isWorker(tunnel) ? await workerAccount(call.db, tunnel) : undefined;
       return {
         ...presentTunnel(call, tunnel),
         loginByDefault: await isLoginTheDefault(call, tunnel),
-        warnings: account ? warningsFor(account, await usageOf(env, account)) : [],
+        warnings: [
+          ...warnings,
+          ...(account ? warningsFor(account, await usageOf(env, account)) : []),
+        ],
       };
     }
 
     audit.ownerId = asUser.context.ownerId;
-    const { tunnel, hasChanged } = await claim(asUser, {
+    const { tunnel: claimed, hasChanged } = await claim(asUser, {
       name: body.name && checkedName("name", body.name, env),
       aliases: body.aliases.map((alias) => checkedAlias(alias, env)),
-      fields: { region: body.region },
+      fields: { region: body.region, protocol: body.protocol },
     });
     if (!hasChanged) audit.action = undefined;
+    const { tunnel, warnings } = await fitToAgent(call, claimed, body);
     audit.detail = { tunnel: tunnel.name, id: tunnel.id, aliases: body.aliases };
-    const isPlaced = body.region && body.region !== tunnel.region;
-    const warnings = isPlaced
-      ? ["The tunnel exists already, and stays where it was placed. The region has no effect."]
-      : [];
+    if (body.region && body.region !== tunnel.region)
+      warnings.push(
+        "The tunnel exists already, and stays where it was placed. The region has no effect.",
+      );
     return {
       ...presentTunnel(call, tunnel),
       warnings,
@@ -114,11 +118,8 @@ async function readAttach(
   tunnelId: string,
   credential: string,
 ): Promise<AttachCall> {
-  const { headers } = request;
   insistOnWebSocket(request, SUBPROTOCOL);
-  const { rules, ...hello } = parseJson(Hello, HELLO_HEADER, () =>
-    decodeURIComponent(headers.get(HELLO_HEADER) ?? ""),
-  );
+  const { rules, ...hello } = readHello(request, Hello);
   if (audienceOf(rules)) insistOnDomain(env, "Requiring a login");
   if (JSON.stringify(rules).length > MAX_AGENT_RULES_LENGTH) {
     throw new ApiError(
@@ -138,7 +139,7 @@ async function connectWithoutDatabase(
   const [token, id = ""] = [bearerToken(request), params.id];
   if (error instanceof ApiError || !token || !/^(tun|wrk)_[\da-f]{20}$/.test(id)) throw error;
   const attach = await readAttach({ env, request }, id, await hashOf(token));
-  return handOver(env, id, attach).catch((refusal: unknown) => {
+  return handOver(env, id, attachCall(attach)).catch((refusal: unknown) => {
     // Only D1 can say for certain that a token is no good.
     const isDoubtful = refusal instanceof ApiError && [401, 404].includes(refusal.status);
     throw isDoubtful ? error : refusal;

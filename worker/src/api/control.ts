@@ -16,8 +16,10 @@ import { codeEndpoints } from "./codes.ts";
 import { databaseEndpoints } from "./database.ts";
 import { domainEndpoints } from "./domains.ts";
 import { always, audited, type Endpoint, type Incoming } from "./endpoint.ts";
+import { grantEndpoints } from "./grants.ts";
 import { historyEndpoints } from "./history.ts";
 import { describeApi } from "./openapi.ts";
+import { peerEndpoints } from "./peers.ts";
 import { redirectEndpoints } from "./redirects.ts";
 import { settingsEndpoints } from "./settings.ts";
 import { shareEndpoints } from "./shares.ts";
@@ -46,6 +48,8 @@ const ENDPOINTS: Endpoint[] = [
   ...historyEndpoints,
   ...shareEndpoints,
   ...workerEndpoints,
+  ...peerEndpoints,
+  ...grantEndpoints,
   ...siteEndpoints,
   ...redirectEndpoints,
   ...subdomainEndpoints,

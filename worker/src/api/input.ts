@@ -1,6 +1,8 @@
+import type { z } from "zod";
 import { checked, parseJson } from "../../../protocol/api/checking.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Route } from "../../../protocol/api/route.ts";
+import { HELLO_HEADER } from "../../../protocol/handshake.ts";
 
 export interface RawInput {
   params: Record<string, string>;
@@ -32,4 +34,8 @@ export function insistOnWebSocket({ headers }: Request, subprotocol?: string): v
   if (isUpgrade && (!subprotocol || offered.includes(subprotocol))) return;
   const speaking = subprotocol ? ` that speaks ${subprotocol}` : "";
   throw new ApiError("unsupported_protocol", `This route takes a WebSocket${speaking}.`);
+}
+
+export function readHello<Hello>({ headers }: Request, schema: z.ZodType<Hello>): Hello {
+  return parseJson(schema, HELLO_HEADER, () => decodeURIComponent(headers.get(HELLO_HEADER) ?? ""));
 }

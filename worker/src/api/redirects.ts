@@ -14,6 +14,9 @@ import { presentTunnel } from "../tunnels/present.ts";
 import type { Call } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
 
+/** An edge with a domain still serves paths on its workers.dev host, which it knows only by this. */
+const WORKER_NAME = "tunnel";
+
 export const redirectEndpoints = [
   forUsers(routes.listRedirects, async (call, { query }) => {
     const page = await listTunnels(call.db, listedOwner(call, query.all), query, "redirect");
@@ -60,7 +63,10 @@ function resolve({ env, url: own }: Call, typed: string): Pick<StoredRedirect, "
     throw new ApiError("invalid_request", "to: must be an http or https URL, with no password");
   const visit = destinationOf(url.origin + url.pathname, env);
   const isHere =
-    visit.to === "tunnel" && (visit.prefix ? url.host === own.host : url.port === own.port);
+    visit.to === "tunnel" &&
+    (visit.prefix
+      ? url.host === own.host || url.hostname.split(".")[0] === WORKER_NAME
+      : url.port === own.port);
   return { to: url.href, name: isHere ? visit.name : null };
 }
 

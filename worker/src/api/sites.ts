@@ -1,4 +1,4 @@
-import { recordDeploy } from "../../../database/agentless.ts";
+import { bytesInOtherSites, recordDeploy } from "../../../database/agentless.ts";
 import { readSettings } from "../../../database/settings.ts";
 import {
   deleteTunnel,
@@ -38,8 +38,11 @@ export const siteEndpoints = [
   forUsers(routes.startDeploy, async (call, { params }) => {
     const { id } = await agentlessFor(call, "site", params.id);
     const { sites } = await readSettings(call.db);
+    const room = Math.max(0, sites.totalBytes - (await bytesInOtherSites(call.db, id)));
     const manifest = await call.request.text();
-    return accepted(await siteObject(call.env, id).startDeploy(manifest, sites.bytes));
+    return accepted(
+      await siteObject(call.env, id).startDeploy(manifest, Math.min(sites.bytes, room)),
+    );
   }),
 
   forUsers(routes.uploadPiece, async (call, { params: { id, deployId, sha256 }, query }) => {

@@ -4,8 +4,9 @@ import { tunnelObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { DONE, mapPage } from "../../../protocol/api/fields.ts";
 import * as routes from "../../../protocol/api/tunnels.ts";
-import { listedOwner, noSuch, tunnelFor, withAgent } from "../auth/access.ts";
+import { listedOwner, tunnelFor, withAgent } from "../auth/access.ts";
 import { addAliases, claim } from "../tunnels/claim.ts";
+import { changeProtocol, settled } from "../tunnels/exposure.ts";
 import { checkedName } from "../tunnels/names.ts";
 import { pushPolicies } from "../tunnels/policy-push.ts";
 import { statePresenter } from "../tunnels/present.ts";
@@ -34,7 +35,7 @@ export const tunnelEndpoints = [
       mustBeNew: true,
     });
     call.audit.detail = { tunnel: tunnel.name, id: tunnel.id };
-    return withState(call, tunnel);
+    return pushed(call, tunnel.id);
   }),
 
   forUsers(routes.getTunnel, async (call, { params }) =>
@@ -46,16 +47,21 @@ export const tunnelEndpoints = [
     return tunnelObject(call.env, id, region).status();
   }),
 
-  forUsers(routes.updateTunnel, async (call, { params, body: { rules, aliases, ...fields } }) => {
-    const tunnel = await managed(call, params.id, {
-      ...fields,
-      rules: rules && Object.keys(rules),
-    });
-    const { id } = tunnel;
-    await addAliases(call, tunnel, aliases);
-    await records.updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
-    return pushed(call, id);
-  }),
+  forUsers(
+    routes.updateTunnel,
+    async (call, { params, body: { rules, aliases, protocol, ...fields } }) => {
+      const tunnel = await managed(call, params.id, {
+        ...fields,
+        protocol,
+        rules: rules && Object.keys(rules),
+      });
+      const { id } = tunnel;
+      if (protocol) await changeProtocol(call, withAgent(tunnel), protocol);
+      await addAliases(call, tunnel, aliases);
+      await records.updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
+      return pushed(call, id);
+    },
+  ),
 
   forUsers(routes.closeTunnel, async (call, { params }) => {
     const { id } = withAgent(await managed(call, params.id));
@@ -86,10 +92,7 @@ async function managed(
 }
 
 async function pushed(call: UserCall, id: string): Promise<routes.ListedTunnel> {
-  await pushPolicies(call.env, call.db, [id]);
-  const tunnel = await records.findTunnel(call.db, id);
-  if (!tunnel) throw noSuch("tunnel");
-  return withState(call, tunnel);
+  return withState(call, await settled(call, id));
 }
 
 async function withState(

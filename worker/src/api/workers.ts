@@ -18,7 +18,8 @@ import {
   setStanding,
   type WorkerQuota,
 } from "../../../database/workers.ts";
-import { tunnelObject } from "../../../durable-objects/env.ts";
+import { within } from "../../../durable-objects/deadline.ts";
+import { presenceObject, tunnelObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { mapPage, toTimeOrNull } from "../../../protocol/api/fields.ts";
 import type { ListedTunnel } from "../../../protocol/api/tunnels.ts";
@@ -28,9 +29,17 @@ import { noSuch, teamFor, tunnelFor } from "../auth/access.ts";
 import { isAdmin } from "../auth/caller.ts";
 import { expiryWithin, scopesWithin } from "../auth/minting.ts";
 import { newToken } from "../auth/secrets.ts";
-import { type Account, accountOf, usageOf, warningsFor, workerAccount } from "../plans.ts";
+import {
+  type Account,
+  accountOf,
+  PRESENCE_TIMEOUT_MS,
+  usageOf,
+  warningsFor,
+  workerAccount,
+} from "../plans.ts";
 import { addAliases } from "../tunnels/claim.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { changeProtocol, settled } from "../tunnels/exposure.ts";
+import { pushPending, pushPolicies } from "../tunnels/policy-push.ts";
 import { statePresenter } from "../tunnels/present.ts";
 import { firstRules, rulesPatch } from "../tunnels/rules.ts";
 import type { UserCall } from "./call.ts";
@@ -45,7 +54,12 @@ export const workerEndpoints = [
       listWorkers(call.db, ownerId, query),
       statePresenter(call, { ownerId }),
     ]);
-    return mapPage(page, (worker) => asWorker(worker, withState(worker)));
+    const asking = presenceObject(call.env).lastLeft(page.items.map(({ id }) => id));
+    const left = await within(PRESENCE_TIMEOUT_MS, asking).catch(() => undefined);
+    return mapPage(page, (worker) => ({
+      ...asWorker(worker, withState(worker)),
+      lastLeftAt: toTimeOrNull(left?.[worker.id] ?? null),
+    }));
   }),
 
   forUsers(routes.createWorker, async (call, { body: { name, aliases, rules, ...fields } }) => {
@@ -87,7 +101,7 @@ export const workerEndpoints = [
       throw error;
     }
     return {
-      ...(await present(call, id)),
+      ...(await pushed(call, id)),
       token: secret,
       tokenExpiresAt: toTimeOrNull(record.expiresAt),
     };
@@ -111,24 +125,28 @@ export const workerEndpoints = [
     };
   }),
 
-  forUsers(routes.updateWorker, async (call, { params, body: { aliases, rules, ...fields } }) => {
-    const worker = await workerFor(call, params.id, "manage");
-    const { id } = worker;
-    await addAliases(call, worker, aliases);
-    await updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
-    return pushed(call, id);
-  }),
+  forUsers(
+    routes.updateWorker,
+    async (call, { params, body: { aliases, rules, protocol, ...fields } }) => {
+      const worker = await workerFor(call, params.id, "manage");
+      const { id } = worker;
+      await changeProtocol(call, worker, protocol);
+      await addAliases(call, worker, aliases);
+      await updateTunnel(call.db, id, fields, await rulesPatch(call.env, id, rules));
+      return pushed(call, id);
+    },
+  ),
 
   forUsers(routes.issueWorkerToken, async (call, { params, body }) => {
     const { id } = await workerFor(call, params.id, "manage");
     const { secret, record } = await serviceToken(call, id);
-    const changed = await addServiceToken(
+    await addServiceToken(
       call.db,
       { ...record, tunnelId: id },
       body.exclusive ? 0 : MAX_SERVICE_TOKENS - 1,
     );
     // The secret is shown once, and must not be lost to a push that the cron will repeat.
-    await pushPolicies(call.env, call.db, changed).catch(console.error);
+    await pushPending(call.env, call.db).catch(console.error);
     return { token: secret, tokenExpiresAt: toTimeOrNull(record.expiresAt) };
   }),
 
@@ -233,8 +251,7 @@ async function whyNotCreated(
 }
 
 async function pushed(call: UserCall, id: string): Promise<routes.Worker> {
-  await pushPolicies(call.env, call.db, [id]);
-  return present(call, id);
+  return present(call, (await settled(call, id)).id);
 }
 
 async function present(call: UserCall, id: string): Promise<routes.Worker> {

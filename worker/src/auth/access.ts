@@ -19,7 +19,7 @@ export function outranks(role: TeamRole | null | undefined, needed: TeamRole): b
 }
 
 /** The caller's role towards a tunnel's owner. To themselves, they are the owner. */
-async function roleTowards(
+export async function roleTowards(
   { db, caller, context }: UserCall,
   ownerId: string,
 ): Promise<TeamRole | null> {

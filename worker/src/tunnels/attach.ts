@@ -11,13 +11,14 @@ import { PROBE_MS } from "../../../protocol/limits.ts";
 import type { BearerCall } from "../api/call.ts";
 import type { Env } from "../env.ts";
 import { accountOf, PRESENCE_TIMEOUT_MS } from "../plans.ts";
+import { insistOnCapability } from "./exposure.ts";
 import { pushPolicies } from "./policy-push.ts";
 
 const MAX_ANONYMOUS_SESSIONS = 50;
 
-/** Hands an agent's socket to its tunnel. Throws the object's refusal, so that it is audited. */
-export async function handOver(env: Env, tunnelId: string, call: AttachCall): Promise<Response> {
-  const response = await tunnelObject(env, tunnelId).fetch(attachCall(call));
+/** Hands an agent's or a peer's socket to its tunnel. Throws the object's refusal, so that it is audited. */
+export async function handOver(env: Env, tunnelId: string, call: Request): Promise<Response> {
+  const response = await tunnelObject(env, tunnelId).fetch(call);
   if (response.webSocket) return response;
   const { code, message } = ApiErrorBody.parse(await response.json()).error;
   throw new ApiError(isApiErrorCode(code) ? code : "conflict", message);
@@ -36,6 +37,7 @@ export async function attachAfresh(
   }
   if (isAnonymous(tunnel) && attach.rules.inbox?.length)
     throw new ApiError("forbidden", "An inbox needs an account.");
+  await insistOnCapability(env, attach.rules.capability);
   const isSeated = await takeSeat(call, tunnel);
   try {
     await recordAttach(db, {
@@ -44,7 +46,7 @@ export async function attachAfresh(
       userId: bearer.user?.id ?? null,
     });
     await pushPolicies(env, db, [tunnel.id]);
-    return await handOver(env, tunnel.id, attach);
+    return await handOver(env, tunnel.id, attachCall(attach));
   } catch (error) {
     if (isSeated) call.background(presenceObject(env).giveUpSeat(tunnel.id));
     throw error;

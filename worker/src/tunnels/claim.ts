@@ -1,4 +1,5 @@
 import { and, eq, not } from "drizzle-orm";
+import { isBareTunnel } from "../../../database/agentless.ts";
 import {
   insist,
   isUniqueViolation,
@@ -168,10 +169,10 @@ const agentlessKind = (id: string): Kind | undefined =>
 
 /** Reserving a name makes a tunnel. One that was never used gives way to a site or a redirect. */
 async function findPlaceholder(call: UserCall, [holder]: Holder[]): Promise<string | undefined> {
-  if (holder?.ownerId !== call.context.ownerId || holder.isAlias) return undefined;
+  if (holder?.ownerId !== call.context.ownerId || holder.isAlias || !holder.reserved)
+    return undefined;
   const tunnel = await tunnelFor(call, holder.tunnelId, "manage");
-  const isBare = tunnel.hostnames.length === 1 && Object.keys(tunnel.rules).length === 0;
-  if (kindOf(tunnel) !== "tunnel" || !isBare) return undefined;
+  if (!(await isBareTunnel(call.db, tunnel.id))) return undefined;
   return (await tunnelObject(call.env, tunnel.id).status()).lastSeenAt ? undefined : tunnel.id;
 }
 

@@ -20,7 +20,7 @@ export const MAX_PUSHES = 400;
 const PUSH_TIMEOUT_MS = 20_000;
 
 /**
- * Brings tunnels' objects up to date with D1, in eight queries however many there are. Throws if one
+ * Brings tunnels' objects up to date with D1, in nine queries however many there are. Throws if one
  * did not acknowledge; that push stays pending in its record, and the cron tries it again.
  */
 export async function pushPolicies(env: Env, db: Database, ids: string[]): Promise<void> {
@@ -86,6 +86,8 @@ function policyOf(source: PolicySource, settings: Settings): Policy {
     redirect: tunnel.redirect ?? undefined,
     loginByDefault: settings.requireLogin || source.teamRequiresLogin,
     visits: source.visits,
+    dialers: source.dialers,
+    rawPort: tunnel.rawPort,
     shares: source.shares.map((share) => ({
       id: share.id,
       hash: share.hash,

@@ -6,23 +6,28 @@ import { publicUrl } from "../../../durable-objects/hosts.ts";
 import type { Selection } from "../../../durable-objects/presence/report.ts";
 import { toTime, toTimeOrNull } from "../../../protocol/api/fields.ts";
 import type { ListedTunnel, Tunnel } from "../../../protocol/api/tunnels.ts";
+import { takesPeers } from "../../../protocol/protocols.ts";
 import type { Call } from "../api/call.ts";
 import { PRESENCE_TIMEOUT_MS } from "../plans.ts";
+import { isPublic, peerUrl } from "./exposure.ts";
 
-export function presentTunnel({ url, env }: Call, record: TunnelRecord): Tunnel {
+export function presentTunnel(call: Call, record: TunnelRecord): Tunnel {
+  const urlOf = (name: string): string =>
+    takesPeers(record.protocol) ? peerUrl(call, record, name) : publicUrl(name, call.url, call.env);
   const { id, name, owner, protocol, description, port, enabled, region, rules, generation } =
     record;
   const { passwordHash, authHash, verify, ...open } = rules;
   return {
     id,
     name,
-    url: publicUrl(name, url, env),
+    url: urlOf(name),
     hostnames: record.hostnames.map((hostname) => ({
       ...hostname,
-      url: publicUrl(hostname.name, url, env),
+      url: urlOf(hostname.name),
     })),
     owner,
     protocol,
+    public: isPublic(record),
     description,
     port,
     enabled,

@@ -4,6 +4,7 @@ import { audienceOf } from "../../../protocol/access-rules.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { HeldRules, RuleChanges } from "../../../protocol/rules.ts";
 import type { Env } from "../env.ts";
+import { insistOnCapability } from "./exposure.ts";
 
 /** Whatever needs a cookie needs a host of its own to keep it on. */
 export function insistOnDomain(env: Env, feature: string): void {
@@ -20,6 +21,7 @@ export async function rulesPatch(
   tunnelId: string,
   { password, auth, ...open }: RuleChanges = {},
 ): Promise<Record<string, unknown>> {
+  await insistOnCapability(env, open.capability);
   if (audienceOf(open)) insistOnDomain(env, "Requiring a login");
   return {
     ...open,

@@ -1,0 +1,40 @@
+import { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import { TLSSocket } from "node:tls";
+
+/** How long the survivor of a broken connection has to take what was on its way to it. */
+const FLUSH_MS = 30_000;
+
+/** Joins two sockets, each direction ending by itself. Resolves with the first error, if any. */
+export async function splice(a: Duplex, b: Duplex): Promise<Error | undefined> {
+  let failure: Error | undefined;
+  const carry = (from: Duplex, to: Duplex): Promise<void> =>
+    new Promise((resolve) => {
+      const onClose = (): void => {
+        if (!(from.readableEnded && from.writableFinished)) breakOff(to);
+        failure ??= from.errored ?? undefined;
+        resolve();
+      };
+      from.on("error", () => {});
+      if (from.destroyed) onClose();
+      else from.once("close", onClose).pipe(to);
+    });
+  await Promise.all([carry(a, b), carry(b, a)]);
+  return failure;
+}
+
+/** With a reset, so that half of a transfer cannot pass for all of it. */
+export function breakOff(socket: Duplex): void {
+  const reset = (): void => {
+    clearTimeout(timer);
+    const isTcp = socket instanceof Socket && !(socket instanceof TLSSocket);
+    // A socket that is shutting down cannot be reset.
+    if (isTcp && !socket.destroyed && !socket.writableEnded) socket.resetAndDestroy();
+    else socket.destroy();
+  };
+  const timer = setTimeout(reset, FLUSH_MS).unref();
+  socket.unpipe().resume();
+  if (socket.destroyed || socket.writableLength === 0) reset();
+  else if (socket.writableEnded) socket.once("finish", reset);
+  else socket.write(Buffer.alloc(0), reset);
+}

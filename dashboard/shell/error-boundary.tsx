@@ -1,0 +1,16 @@
+import { Component, type ReactNode } from "react";
+import { Failed } from "../ui/states.tsx";
+
+/** For a page whose code could not be fetched, or has failed. The rest of the app stays. */
+export class ErrorBoundary extends Component<{ children: ReactNode }, { error?: unknown }> {
+  override state: { error?: unknown } = {};
+
+  static getDerivedStateFromError(error: unknown): { error: unknown } {
+    return { error };
+  }
+
+  override render(): ReactNode {
+    if (!this.state.error) return this.props.children;
+    return <Failed error="This page could not be shown." onRetry={() => location.reload()} />;
+  }
+}

@@ -1,0 +1,45 @@
+import { index, integer, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
+import { CASCADE, tokens, tunnels, users } from "./schema.ts";
+
+export const capabilities = sqliteTable("capabilities", {
+  name: text("name").primaryKey(),
+  description: text("description").notNull(),
+  createdAt: integer("created_at").notNull(),
+});
+
+/** Each is held by a user, or by one token. */
+export const grants = sqliteTable(
+  "grants",
+  {
+    id: text("id").primaryKey(),
+    tunnelId: text("tunnel_id")
+      .notNull()
+      .references(() => tunnels.id, CASCADE),
+    userId: text("user_id").references(() => users.id, CASCADE),
+    tokenId: text("token_id").references(() => tokens.id, CASCADE),
+    capability: text("capability").references(() => capabilities.name, CASCADE),
+    createdAt: integer("created_at").notNull(),
+  },
+  (table) => [index("grants_tunnel").on(table.tunnelId)],
+);
+
+/**
+ * Which tokens have been let connect to which tunnels, and on what footing. As with `visits`,
+ * triggers delete a row with whatever it rested on, and raise the tunnel's policy version.
+ */
+export const dialers = sqliteTable(
+  "dialers",
+  {
+    id: text("id").primaryKey(),
+    tunnelId: text("tunnel_id")
+      .notNull()
+      .references(() => tunnels.id, CASCADE),
+    hash: text("hash").notNull(),
+    /** Null for the admin token. */
+    tokenId: text("token_id").references(() => tokens.id, CASCADE),
+    userId: text("user_id").references(() => users.id, CASCADE),
+    /** Null for the owner, or a member of the owning team. */
+    grantId: text("grant_id").references(() => grants.id, CASCADE),
+  },
+  (table) => [uniqueIndex("dialers_footing").on(table.tunnelId, table.hash, table.grantId)],
+);

@@ -1,0 +1,128 @@
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import http from "node:http";
+import net from "node:net";
+import tls from "node:tls";
+import { expect, test } from "vitest";
+import { WebSocket, WebSocketServer } from "ws";
+import { acceptSecurely, connectSecurely } from "../../cli/agent/sockets/end-to-end.ts";
+import { listen } from "../harness/app.ts";
+import { makeCertificates } from "../harness/certificates.ts";
+import { edgeForFile } from "../harness/file-edge.ts";
+import { connect, echo, exchange, offer, start, tcpApp } from "./harness.ts";
+
+const edge = await edgeForFile();
+const SECRET = "correct horse battery staple";
+const PLAIN = "a sentence that the edge must never see";
+
+/** Stands where the edge does, and keeps all that it is told, with WebSocket masks undone. */
+async function recorder() {
+  const seen: Buffer[] = [];
+  const server = http.createServer((request, response) => {
+    const { method, url: path, headers } = request;
+    seen.push(Buffer.from(JSON.stringify([path, headers])));
+    request.on("data", (bytes) => seen.push(bytes));
+    request.pipe(
+      http.request({ port: edge.port, host: "127.0.0.1", method, path, headers }, (answer) =>
+        answer.pipe(response.writeHead(answer.statusCode ?? 0, answer.headers)),
+      ),
+    );
+  });
+  new WebSocketServer({ server }).on(
+    "connection",
+    (near, { url, headers: { authorization = "", "tunnel-hello": hello = "" } }) => {
+      seen.push(Buffer.from(decodeURIComponent(String(hello))));
+      const far = new WebSocket(`ws://127.0.0.1:${edge.port}${url}`, near.protocol, {
+        headers: { authorization, "tunnel-hello": hello },
+      });
+      for (const [from, to] of [
+        [near, far],
+        [far, near],
+      ] as const) {
+        from.on("message", (data: Buffer, binary) => {
+          seen.push(data);
+          to.send(data, { binary });
+        });
+        from.on("error", () => {}).on("close", () => to.close(1000));
+      }
+    },
+  );
+  return Object.assign(await listen(server), {
+    saw: (text: string) => Buffer.concat(seen).includes(text),
+  });
+}
+
+test("the edge relays no plaintext and never learns the secret, as it would of a plain tunnel", async () => {
+  await using app = await tcpApp(echo);
+  await using via = await recorder();
+  await using _tunnel = await offer(edge, "p2p", app.port, {
+    via,
+    args: ["--name", "vault", "--secret", SECRET],
+  });
+  await using peer = await connect(edge, ["p2p", "0", "--peer", "vault"], {
+    via,
+    env: { TUNNEL_SECRET: SECRET },
+  });
+  const sent = Buffer.concat([Buffer.from(PLAIN), randomBytes(5 * 2 ** 20)]);
+  expect((await exchange(peer.port, sent)).equals(sent)).toBe(true);
+  expect([via.saw(PLAIN), via.saw(SECRET)]).toEqual([false, false]);
+
+  await using plain = await offer(edge, "tcp", app.port, { via });
+  await using plainPeer = await connect(edge, plain.name);
+  await exchange(plainPeer.port, PLAIN);
+  expect(via.saw(PLAIN)).toBe(true);
+});
+
+test("a wrong secret fails clearly, and the app hears of nobody", async () => {
+  let connections = 0;
+  await using app = await tcpApp((socket) => connections++ + Number(echo(socket)));
+  await using tunnel = await offer(edge, "p2p", app.port, { args: ["--name", "guarded"] });
+  const { secret } = tunnel.online;
+  expect(secret).toMatch(/^[\da-f]{32}$/);
+  for (const [words, complaint] of [
+    [["p2p", 0, "--peer", "guarded", "--secret", SECRET], "The secret is not the one"],
+    [["p2p", "--stdio", "--peer", "guarded", "--secret", SECRET], "The secret is not the one"],
+    [["p2p", 0, "--peer", "guarded", "--secret", "fifteen letters"], "at least 16 characters"],
+    [["connect", "guarded", "--stdio"], "Reach it with: tunnel p2p"],
+  ] as const) {
+    await using peer = start(edge, [...words]);
+    peer.process.stdin?.write(PLAIN);
+    expect([await peer.exited, peer.stderr]).toEqual([1, expect.stringContaining(complaint)]);
+  }
+  await tunnel.cli.next("connection", ({ error }) => error?.code === "wrong_secret");
+  await using peer = await connect(edge, ["p2p", "0", "--peer", "guarded", "--secret", secret]);
+  expect(connections).toBe(0);
+  expect([String(await exchange(peer.port, "in")), connections]).toEqual(["in", 1]);
+});
+
+test("a peer refuses a plain tunnel, and a certificate in the key's place", async () => {
+  await using app = await tcpApp(echo);
+  await using plain = await offer(edge, "tcp", app.port);
+  await using peer = start(edge, ["p2p", 0, "--peer", plain.name, "--secret", SECRET]);
+  expect([await peer.exited, peer.stderr]).toEqual([1, expect.stringContaining("is a tcp tunnel")]);
+
+  const { ca, server } = await makeCertificates("Trusted everywhere");
+  const trusted = tls.getCACertificates();
+  tls.setDefaultCACertificates([ca]);
+  await using impostor = await listen(tls.createServer(server));
+  await expect(
+    connectSecurely(net.connect(impostor.port, "127.0.0.1"), randomBytes(32), "carry"),
+  ).rejects.toThrow("does not know the secret");
+  tls.setDefaultCACertificates(trusted);
+});
+
+test("each connection has an ephemeral key, so a secret that leaks later opens nothing", async () => {
+  const key = randomBytes(32);
+  await using server = await tcpApp(() => {});
+  const accepted = once(server.server, "connection").then(([socket]) =>
+    acceptSecurely(socket, key),
+  );
+  const carrier = net.connect(server.port, "127.0.0.1");
+  const secured = await connectSecurely(carrier, key, "carry");
+  expect([secured.getProtocol(), secured.getEphemeralKeyInfo()]).toEqual([
+    "TLSv1.3",
+    expect.objectContaining({ name: expect.stringMatching(/X25519/) }),
+  ]);
+  await accepted;
+  secured.destroy();
+});
