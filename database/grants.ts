@@ -124,7 +124,8 @@ export async function recordDialer(
   { tunnelId, hash, tokenId, userId, grantId }: Omit<typeof dialers.$inferSelect, "id">,
 ): Promise<{ id: string; isPending: boolean } | undefined> {
   const isSame = sql`${dialers.tunnelId} = ${tunnelId} AND ${dialers.hash} = ${hash} AND ${dialers.grantId} IS ${grantId}`;
-  const hasToken = sql`(${tokenId} IS NULL OR EXISTS (SELECT 1 FROM tokens WHERE hash = ${hash}))`;
+  const hasToken = sql`(${tokenId} IS NULL OR EXISTS (SELECT 1 FROM tokens LEFT JOIN tunnels own ON own.id = tokens.tunnel_id
+    WHERE hash = ${hash} AND own.suspended_by IS NULL AND own.expires_at IS NULL))`;
   const isActive = sql`(${userId} IS NULL OR EXISTS
     (SELECT 1 FROM users WHERE id = ${userId} AND disabled_at IS NULL AND role <> 'visitor'))`;
   const hasFooting = grantId

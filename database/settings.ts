@@ -1,8 +1,8 @@
 import { eq, type SQL, sql } from "drizzle-orm";
 import { Settings } from "../protocol/api/settings.ts";
 import { randomHex } from "./crypto.ts";
-import { among, type Database, insist, type Statement, unlessRefused } from "./database.ts";
-import { changePolicies } from "./policies.ts";
+import { among, type Database, insist, type Statement } from "./database.ts";
+import { cascade } from "./policies.ts";
 import { settings, teams, users } from "./schema.ts";
 
 const OPERATOR = eq(settings.key, "operator");
@@ -29,20 +29,18 @@ export async function previewPatch(db: Database, patch: object): Promise<Setting
   return row;
 }
 
-/** Gives the tunnels to push, or false if someone else changed the settings since the preview. */
+/** Gives false if someone else changed the settings since the preview. */
 export function saveSettings(
   db: Database,
   { before, after }: SettingsChange,
   affected: SQL | undefined,
   statements: Statement[],
-): Promise<string[] | false> {
-  return unlessRefused(
-    changePolicies(db, affected ?? sql`false`, [
-      insist(db, sql`(SELECT value FROM ${settings} WHERE ${OPERATOR}) = ${before}`),
-      db.update(settings).set({ value: after }).where(OPERATOR),
-      ...statements,
-    ]),
-  );
+): Promise<boolean> {
+  return cascade(db, affected ?? sql`false`, [
+    insist(db, sql`(SELECT value FROM ${settings} WHERE ${OPERATOR}) = ${before}`),
+    db.update(settings).set({ value: after }).where(OPERATOR),
+    ...statements,
+  ]);
 }
 
 export async function areAssigned(db: Database, plans: string[]): Promise<boolean> {

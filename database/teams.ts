@@ -2,7 +2,7 @@ import { and, eq, inArray, isNotNull, type SQL, sql } from "drizzle-orm";
 import { cutPage, type Page, type PageQuery } from "../protocol/api/fields.ts";
 import type { Member, TeamRole } from "../protocol/api/teams.ts";
 import { after, type Database, insist, newId, type Statement, unlessRefused } from "./database.ts";
-import { changePolicies, withdrawCredentials } from "./policies.ts";
+import { cascade, changePolicies, withdrawCredentials } from "./policies.ts";
 import { credentials, members, teams, tokens, tunnels, users } from "./schema.ts";
 import { deletionOf } from "./tunnels.ts";
 
@@ -67,12 +67,9 @@ export function updateTeam(
   ]);
 }
 
-export function deleteTeam(db: Database, id: string): Promise<string[]> {
+export function deleteTeam(db: Database, id: string): Promise<boolean> {
   const owned = eq(tunnels.ownerId, id);
-  return changePolicies(db, owned, [
-    ...deletionOf(db, owned),
-    db.delete(teams).where(eq(teams.id, id)),
-  ]);
+  return cascade(db, owned, [...deletionOf(db, owned), db.delete(teams).where(eq(teams.id, id))]);
 }
 
 export async function listMembers(
@@ -121,26 +118,20 @@ export async function setMember(
 }
 
 /** Their tokens for the team's tunnels go too. Gives false if the team would have no owner. */
-export function removeMember(
-  db: Database,
-  teamId: string,
-  userId: string,
-): Promise<string[] | false> {
+export function removeMember(db: Database, teamId: string, userId: string): Promise<boolean> {
   const teamTunnels = db
     .select({ id: tunnels.id })
     .from(tunnels)
     .where(eq(tunnels.ownerId, teamId));
-  return unlessRefused(
-    withdrawCredentials(
-      db,
-      and(eq(credentials.userId, userId), inArray(credentials.tunnelId, teamTunnels)),
-      [
-        db
-          .delete(tokens)
-          .where(and(eq(tokens.userId, userId), inArray(tokens.tunnelId, teamTunnels))),
-        db.delete(members).where(and(eq(members.teamId, teamId), eq(members.userId, userId))),
-        insistOnOwner(db, teamId),
-      ],
-    ),
+  return withdrawCredentials(
+    db,
+    and(eq(credentials.userId, userId), inArray(credentials.tunnelId, teamTunnels)),
+    [
+      db
+        .delete(tokens)
+        .where(and(eq(tokens.userId, userId), inArray(tokens.tunnelId, teamTunnels))),
+      db.delete(members).where(and(eq(members.teamId, teamId), eq(members.userId, userId))),
+      insistOnOwner(db, teamId),
+    ],
   );
 }

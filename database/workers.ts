@@ -1,6 +1,6 @@
 import { and, desc, eq, inArray, isNull, notInArray, type SQL } from "drizzle-orm";
-import { type Database, insist, type Statement, unlessRefused } from "./database.ts";
-import { changePolicies, withdrawCredentials } from "./policies.ts";
+import { type Database, insist, type Statement } from "./database.ts";
+import { cascade, withdrawCredentials } from "./policies.ts";
 import { credentials, tokens, tunnels } from "./schema.ts";
 import { insertToken, type TokenRecord } from "./tokens.ts";
 import { IS_WORKER } from "./tunnel-kinds.ts";
@@ -29,12 +29,10 @@ export function setStanding(
   id: string,
   standing: Standing,
   quota?: WorkerQuota,
-): Promise<string[] | false> {
+): Promise<boolean> {
   const which = eq(tunnels.id, id);
   const checks = quota ? insistOnRoom(db, quota) : [];
-  return unlessRefused(
-    changePolicies(db, which, [...checks, db.update(tunnels).set(standing).where(which)]),
-  );
+  return cascade(db, which, [...checks, db.update(tunnels).set(standing).where(which)]);
 }
 
 /** Adds a service token, and revokes all but the newest `kept` of the earlier ones. */
@@ -42,7 +40,7 @@ export function addServiceToken(
   db: Database,
   token: TokenRecord & { tunnelId: string },
   kept: number,
-): Promise<string[]> {
+): Promise<boolean> {
   const ofWorker = and(eq(tokens.tunnelId, token.tunnelId), isNull(tokens.userId));
   const newest = db
     .select({ id: tokens.id })

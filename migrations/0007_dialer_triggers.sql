@@ -16,3 +16,8 @@ END;
 CREATE TRIGGER dialer_token_rotated AFTER UPDATE OF hash ON tokens BEGIN
   DELETE FROM dialers WHERE token_id = OLD.id;
 END;
+--> statement-breakpoint
+CREATE TRIGGER dialer_worker_stopped AFTER UPDATE OF suspended_by, expires_at ON tunnels
+WHEN NEW.suspended_by IS NOT NULL OR NEW.expires_at IS NOT NULL BEGIN
+  DELETE FROM dialers WHERE token_id IN (SELECT id FROM tokens WHERE tunnel_id = NEW.id);
+END;

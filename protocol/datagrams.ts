@@ -22,7 +22,9 @@ export class DatagramChannel {
 
   constructor(stream: Stream, listener: DatagramListener) {
     const assembly = new MessageAssembly();
+    let isShut = false;
     const shut = (): void => {
+      isShut = true;
       this.close();
       listener.closed(CONNECTION_LOST.reason);
     };
@@ -30,6 +32,7 @@ export class DatagramChannel {
     stream.widenWindow(DATAGRAM_WINDOW_BYTES);
     stream.listener = {
       data(piece, boundary) {
+        if (isShut) return;
         stream.consume(piece.length);
         if (assembly.heldBytes + piece.length > 2 * MAX_DATAGRAM_BYTES) return shut();
         if (!boundary) return assembly.add(piece);

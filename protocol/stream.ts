@@ -57,6 +57,7 @@ export class Stream {
   readonly #outbox = new Queue<Queued>();
   #credit: number;
   #queuedBytes = 0;
+  #isClosing = false;
   #sending: "open" | "ending" | "done" = "open";
   #receiving: Receiving;
 
@@ -77,6 +78,11 @@ export class Stream {
   /** The cost of what has been written and not yet sent. */
   get queuedBytes(): number {
     return this.#queuedBytes;
+  }
+
+  /** The most that the peer can have sent and this side not consumed. */
+  get windowBytes(): number {
+    return this.#window.state.size;
   }
 
   /** Whether the peer has heard, or is about to hear, the last of this stream. */
@@ -112,7 +118,9 @@ export class Stream {
 
   /** Ends both directions, after what is queued. It may follow `end`. */
   close(closing: Closing): void {
-    if (!this.isOver) this.#enqueueLast({ type: "close", stream: this.id, closing });
+    if (this.isOver || this.#isClosing) return;
+    this.#isClosing = true;
+    this.#enqueueLast({ type: "close", stream: this.id, closing });
   }
 
   /** Like `close`, but in place of what is queued. */

@@ -35,13 +35,18 @@ export const brokenBy = (reason: string): Failure =>
 export class Dialer {
   readonly offer: Offer;
   readonly #api: Api;
-  readonly #needsTicket: boolean;
+  /** What each ticket is asked for with. A stranger needs none. */
+  readonly #ticketTerms: { capability: string | undefined } | undefined;
   readonly #closing = new AbortController();
 
-  private constructor(api: Api, { id, name, protocol, capability }: Offer, needsTicket: boolean) {
+  private constructor(
+    api: Api,
+    { id, name, protocol, capability }: Offer,
+    ticketTerms?: { capability: string | undefined },
+  ) {
     this.#api = api;
     this.offer = { id, name, protocol, capability };
-    this.#needsTicket = needsTicket;
+    this.#ticketTerms = ticketTerms;
     setMaxListeners(0, this.#closing.signal);
   }
 
@@ -51,16 +56,17 @@ export class Dialer {
     let refusal: unknown;
     try {
       if (edge.token)
-        return new Dialer(
-          api,
-          await api.call(createTicket, { params, body: { capability } }),
-          true,
-        );
+        return new Dialer(api, await api.call(createTicket, { params, body: { capability } }), {
+          capability,
+        });
     } catch (error) {
       refusal = error;
     }
     try {
-      return new Dialer(api, await api.call(getPublicOffer, { params }), false);
+      const offer = await api.call(getPublicOffer, { params });
+      if (!capability || offer.capability === capability.toLowerCase())
+        return new Dialer(api, offer);
+      throw new Failure("forbidden", `"${offer.name}" is not offered under ${capability}.`);
     } catch (error) {
       const cure = edge.token
         ? `Its owner can let you in with: tunnel grant add ${params.id} <your name>`
@@ -111,10 +117,9 @@ export class Dialer {
       identity.received === undefined ? SESSION_HOLD_MS : SILENCE_LIMIT_MS + SESSION_HOLD_MS;
     for (let failures = 0, since = Date.now(); ; failures++) {
       try {
-        const needsTicket = this.#needsTicket && identity.received === undefined;
-        const ticket = needsTicket
-          ? (await this.#api.call(createTicket, { params: { id }, body: {}, signal })).ticket
-          : undefined;
+        const body = identity.received === undefined ? this.#ticketTerms : undefined;
+        const ticket =
+          body && (await this.#api.call(createTicket, { params: { id }, body, signal })).ticket;
         return await openEdgeSocket(this.#api.edge, fillRoute(dialTunnel, { params: { id } }), {
           protocols: [SUBPROTOCOL],
           headers: { [HELLO_HEADER]: encodeHello({ ...identity, protocol, ticket }) },

@@ -1,6 +1,7 @@
 import { ApiError } from "../../protocol/api/errors.ts";
 import { VISITOR_ERRORS } from "../../protocol/errors.ts";
 import { DISMISSALS } from "../../protocol/handshake.ts";
+import { takesPeers } from "../../protocol/protocols.ts";
 import type { HeldRules } from "../../protocol/rules.ts";
 import { admitsAddress, type Lock } from "../gate/locks.ts";
 import type { DialCall } from "../tunnel/calls.ts";
@@ -12,7 +13,8 @@ export function objectionToPeer(policy: HeldPolicy, call: DialCall): ApiError | 
   const { pass, route, address, certificate = "" } = call;
   const isHere =
     route === undefined || route === current?.rawPort || current?.names.includes(String(route));
-  if (!current?.names.length || !isHere || call.protocol !== current.protocol)
+  const isItsProtocol = takesPeers(call.protocol) && call.protocol === current?.protocol;
+  if (!current?.names.length || !isHere || !isItsProtocol)
     return new ApiError("not_found", `There is no such ${call.protocol} tunnel.`);
 
   const hasPass =

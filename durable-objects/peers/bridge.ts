@@ -5,15 +5,21 @@ import type { Boundary } from "../../protocol/frames.ts";
 import { Queue } from "../../protocol/queue.ts";
 import type { Stream, StreamListener } from "../../protocol/stream.ts";
 
+/** A pause this long ends a burst. */
+const BURST_GAP_MS = 1000;
+
 /** One direction. What came in is credited to its sender once it has gone out again. */
 class Pipe {
   bytes: number;
   readonly #from: Stream;
   readonly #to: Stream;
   readonly #withheld = new Queue<number>();
+  readonly #widest: () => number;
   #withheldCost = 0;
+  #burst = { bytes: 0, lastAt: 0 };
 
-  constructor(from: Stream, to: Stream, bytes: number) {
+  constructor(from: Stream, to: Stream, bytes: number, widest: () => number) {
+    this.#widest = widest;
     this.#from = from;
     this.#to = to;
     this.bytes = bytes;
@@ -25,6 +31,15 @@ class Pipe {
     this.#withheld.push(bytes.length);
     this.#withheldCost += bytes.length + FRAME_COST;
     this.creditSent();
+    this.#widenForBurst(bytes.length);
+  }
+
+  /** Credit cannot be taken back, so only a sender that has used its window up gets a wider one. */
+  #widenForBurst(length: number): void {
+    const [now, { windowBytes }] = [Date.now(), this.#from];
+    const bytes = length + (now - this.#burst.lastAt < BURST_GAP_MS ? this.#burst.bytes : 0);
+    this.#burst = { bytes: bytes % windowBytes, lastAt: now };
+    if (bytes >= windowBytes) this.#from.widenWindow(Math.min(4 * windowBytes, this.#widest()));
   }
 
   creditSent(): void {
@@ -53,11 +68,16 @@ export class Bridge {
   readonly #outward: Pipe;
   #lastActiveAt: number;
 
-  constructor(peer: Stream, agent: Stream, activity: Activity, onChange: () => void) {
+  constructor(
+    peer: Stream,
+    agent: Stream,
+    activity: Activity,
+    { onChange, widest }: { onChange: () => void; widest: () => number },
+  ) {
     this.peer = peer;
     this.agent = agent;
-    this.#inward = new Pipe(peer, agent, activity.bytesIn);
-    this.#outward = new Pipe(agent, peer, activity.bytesOut);
+    this.#inward = new Pipe(peer, agent, activity.bytesIn, widest);
+    this.#outward = new Pipe(agent, peer, activity.bytesOut, widest);
     this.#lastActiveAt = activity.lastActiveAt;
 
     const listener = (other: Stream, away: Pipe, back: Pipe): StreamListener => {

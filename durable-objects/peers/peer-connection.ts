@@ -1,9 +1,10 @@
 import { toTime } from "../../protocol/api/fields.ts";
 import type { Peer } from "../../protocol/api/peers.ts";
 import { type Closing, SLOW_READER } from "../../protocol/closing.ts";
+import { DATAGRAM_WINDOW_BYTES } from "../../protocol/datagrams.ts";
 import { CLOSE } from "../../protocol/handshake.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
-import { REQUEST_STALL_MS } from "../../protocol/limits.ts";
+import { REQUEST_STALL_MS, SOCKET_WINDOW_BYTES } from "../../protocol/limits.ts";
 import type { Stream } from "../../protocol/stream.ts";
 import type { AgentSession } from "../tunnel/agent-session.ts";
 import type { PeerAttachment, Saved } from "../tunnel/attachments.ts";
@@ -17,10 +18,12 @@ const PEER_STREAM_ID = 1;
 export interface PeerHost {
   state: DurableObjectState;
   onChange: (peer: PeerConnection) => void;
+  /** The widest window that the tunnel can afford just now. */
+  spareWindow: () => number;
 }
 
 type Start =
-  | { call: DialCall; agent: AgentSession; stream: Stream; head: RequestHead; windowBytes: number }
+  | { call: DialCall; agent: AgentSession; stream: Stream; head: RequestHead }
   | (Saved<PeerAttachment> & { agent: AgentSession });
 
 /** One TCP connection, or one peer's datagrams: a session of its own, bridged to an agent's stream. */
@@ -32,7 +35,7 @@ export class PeerConnection {
   readonly #bridge: Bridge;
   #hasAskedForAck = false;
 
-  constructor({ state, onChange }: PeerHost, start: Start) {
+  constructor({ state, onChange, spareWindow }: PeerHost, start: Start) {
     const { call, agent } = start;
     const saved = "socket" in start ? start : undefined;
     this.call = call;
@@ -45,15 +48,22 @@ export class PeerConnection {
         ? [session.restore(start.peerStream), agent.session.restore(start.agentStream)]
         : [session.open(PEER_STREAM_ID, start.head), start.stream];
     if (!peer) throw new Error("A head that fitted the agent's stream does not fit the peer's");
-    if ("windowBytes" in start)
-      for (const stream of [peer, own]) stream.widenWindow(start.windowBytes);
+    const isUdp = call.protocol === "udp";
+    const widest = (): number =>
+      Math.min(spareWindow(), isUdp ? DATAGRAM_WINDOW_BYTES : SOCKET_WINDOW_BYTES);
+    // Datagrams that find no room are lost, so they cannot wait for a window to grow.
+    if (isUdp && !saved) for (const stream of [peer, own]) stream.widenWindow(widest());
     const activity = saved?.activity ?? { bytesIn: 0, bytesOut: 0, lastActiveAt: Date.now() };
-    this.#bridge = new Bridge(peer, own, activity, () => onChange(this));
+    this.#bridge = new Bridge(peer, own, activity, { onChange: () => onChange(this), widest });
   }
 
   /** The most that it can come to hold. */
   get windowBytes(): number {
-    return this.#bridge.peer.state.window.size + this.#bridge.agent.state.window.size;
+    return this.#bridge.peer.windowBytes + this.#bridge.agent.windowBytes;
+  }
+
+  get lastActiveAt(): number {
+    return this.#bridge.activity.lastActiveAt;
   }
 
   get isOver(): boolean {

@@ -2,8 +2,7 @@ import { DEFAULT_IDENTITY_HEADER } from "../../protocol/access-rules.ts";
 import type { Traffic } from "../../protocol/api/activity.ts";
 import { ApiError } from "../../protocol/api/errors.ts";
 import type { Peer } from "../../protocol/api/peers.ts";
-import { ACCESS_ENDED, SLOW_READER } from "../../protocol/closing.ts";
-import { DATAGRAM_WINDOW_BYTES } from "../../protocol/datagrams.ts";
+import { ACCESS_ENDED, CONNECTION_LOST, SLOW_READER } from "../../protocol/closing.ts";
 import { CLOSE } from "../../protocol/handshake.ts";
 import type { HeaderList, RequestHead } from "../../protocol/heads.ts";
 import { MAX_PEERS, MiB } from "../../protocol/limits.ts";
@@ -18,9 +17,9 @@ import type { StreamIds } from "../tunnel/stream-ids.ts";
 import { objectionToPeer } from "./admission.ts";
 import { PeerConnection, type PeerHost } from "./peer-connection.ts";
 
-/** Credit cannot be taken back from an idle connection, so each gets a share of what is left. */
+/** Credit cannot be taken back from an idle connection, so each gets at most a share of what is left. */
 const WINDOW_POOL_BYTES = 32 * MiB;
-const WINDOW_SHARE = 1 / 16;
+const WINDOW_SHARE = 1 / 8;
 /** Kept for sending again. Past it, the peer that holds most has stopped acknowledging. */
 const MAX_UNACKNOWLEDGED_BYTES = 24 * MiB;
 
@@ -52,7 +51,9 @@ export class Peers {
       options.onChange();
     };
     this.#options = options;
-    this.#host = { state: options.state, onChange };
+    const spareWindow = (): number =>
+      Math.floor((WINDOW_POOL_BYTES - this.reservedBytes) * WINDOW_SHARE);
+    this.#host = { state: options.state, onChange, spareWindow };
     for (const attachment of saved) {
       const agent = options.agents.bySession(attachment.agentSession);
       if (agent)
@@ -157,7 +158,7 @@ export class Peers {
     if (gate.checkLimits(head, policy.current?.id ?? "", policy.requirements))
       throw new ApiError("rate_limited", "The tunnel's rate limit was reached. Try again later.");
     this.#review();
-    if (this.size >= MAX_PEERS)
+    if (this.size >= MAX_PEERS && !this.#dropIdlestSender())
       throw new ApiError("rate_limited", `A tunnel carries at most ${MAX_PEERS} connections.`);
 
     const agent = agents.pick();
@@ -166,9 +167,19 @@ export class Peers {
     const stream = agent?.session.open(streamIds.take(true), head);
     if (!agent || !stream) throw new ApiError("offline", "The tunnel's agent is not connected.");
     traffic.requests++;
-    const share = Math.floor((WINDOW_POOL_BYTES - this.reservedBytes) * WINDOW_SHARE);
-    const windowBytes = Math.min(share, head.kind === "udp" ? DATAGRAM_WINDOW_BYTES : Infinity);
-    return new PeerConnection(this.#host, { call, agent, stream, head, windowBytes });
+
+    return new PeerConnection(this.#host, { call, agent, stream, head });
+  }
+
+  /** A DNS client sends each query from a new port, and a dropped sender can simply send again. */
+  #dropIdlestSender(): boolean {
+    const [idlest] = [...this.#bySession.values()]
+      .filter(
+        ({ call, link }) => call.protocol === "udp" && call.route !== undefined && !link.hasEnded,
+      )
+      .toSorted((a, b) => a.lastActiveAt - b.lastActiveAt);
+    idlest?.cut(CONNECTION_LOST);
+    return idlest !== undefined;
   }
 
   #add(peer: PeerConnection, socket: WebSocket): void {

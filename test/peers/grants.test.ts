@@ -2,12 +2,15 @@ import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { expect, test } from "vitest";
 import { encodeHello, HELLO_HEADER, SUBPROTOCOL } from "../../protocol/handshake.ts";
+import { mirror } from "../harness/app.ts";
 import { runCli } from "../harness/cli.ts";
 import { ADMIN_TOKEN } from "../harness/edge.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
 import { runAsAdmin } from "../harness/history.ts";
+import { openTunnel } from "../harness/tunnel.ts";
 import { addUser, bearerOf } from "../harness/users.ts";
 import { dialSocket } from "../harness/visitor.ts";
+import { newTeam } from "../workers/machine.ts";
 import { connect, dial, echo, exchange, offer, start, tcpApp } from "./harness.ts";
 
 const edge = await edgeForFile({ TRUST_CLIENT_ADDRESS: "1" });
@@ -19,9 +22,9 @@ const ticketFor = (user, name, body = {}) => user.api("POST", `/api/tunnels/${na
 /** The status of a handshake, made by hand. */
 async function handshake(
   id: string,
-  { ticket, token, address }: Record<string, string | undefined>,
+  { ticket, token, address, protocol = "tcp" }: Record<string, string | undefined>,
 ) {
-  const hello = encodeHello({ session: randomUUID(), protocol: "tcp", ticket });
+  const hello = encodeHello({ session: randomUUID(), protocol, ticket });
   const headers = {
     [HELLO_HEADER]: hello,
     ...(token && { authorization: `Bearer ${token}` }),
@@ -190,4 +193,57 @@ test("--public takes anyone within the address rules and the rate, unless the re
     rules: { public: true, password: "cannot-be-asked" },
   });
   expect(await from("198.51.100.2")).toBe(404);
+});
+
+test("a worker's grant rests while it is suspended or in quarantine, and ends with a bound token's tunnel", async () => {
+  await using tunnel = await offer(edge, "tcp", app.port, { env: owner.env });
+  const team = await newTeam(edge);
+  const holding = async (token: string) => {
+    await asOwner("grant", "add", tunnel.name, token);
+    const peer = start(edge, ["connect", tunnel.name, "--stdio"], { env: { TUNNEL_TOKEN: token } });
+    peer.process.stdin?.write("hello\n");
+    await peer.printed(/hello/);
+    return peer;
+  };
+  const { token } = (await team.api("POST", "/api/workers", { name: "job" })).json;
+  for (const [method, path] of [
+    ["POST", "/suspend"],
+    ["DELETE", ""],
+  ]) {
+    await using peer = await holding(token);
+    await team.api(method, `/api/workers/job${path}`);
+    expect(await peer.exited).toBe(1);
+    expect((await ticketFor(bearerOf(edge, token), tunnel.name)).status).toBe(404);
+    await team.api("POST", "/api/workers/job/restore");
+  }
+
+  const { id } = (await team.owner.api("POST", "/api/tunnels", {})).json;
+  await using peer = await holding(
+    (await team.owner.api("POST", "/api/tokens", { label: "bound", tunnel: id })).json.token,
+  );
+  await team.owner.api("DELETE", `/api/tunnels/${id}`);
+  expect(await peer.exited).toBe(1);
+});
+
+test("an HTTP tunnel cannot be dialled, even one that was public as a TCP tunnel", async () => {
+  await edge.api("POST", "/api/tunnels", {
+    subdomain: "was-tcp",
+    protocol: "tcp",
+    rules: { public: true },
+  });
+  await using tunnel = await openTunnel(edge, mirror, { args: ["--subdomain", "was-tcp"] });
+  expect(await handshake(tunnel.id, { protocol: "http" })).toBe(404);
+});
+
+test("a public tunnel keeps its terms when a private agent or another capability is turned away", async () => {
+  await using tunnel = await offer(edge, "tcp", app.port, { args: ["--public"] });
+  await using second = start(edge, ["tcp", app.port, "--subdomain", tunnel.name]);
+  await using peer = start(
+    edge,
+    ["connect", tunnel.name, "--listen", 0, "--capability", "db:read"],
+    { env: { TUNNEL_TOKEN: "" } },
+  );
+  expect([await second.exited, await peer.exited]).toEqual([1, 1]);
+  expect(peer.stderr).toContain("not offered under db:read");
+  expect((await edge.api("GET", `/api/tunnels/${tunnel.id}`)).json.public).toBe(true);
 });

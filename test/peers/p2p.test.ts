@@ -2,14 +2,18 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import http from "node:http";
 import net from "node:net";
+import { duplexPair } from "node:stream";
+import { finished } from "node:stream/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import tls from "node:tls";
 import { expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { acceptSecurely, connectSecurely } from "../../cli/agent/sockets/end-to-end.ts";
+import { SealedSocket } from "../../cli/agent/sockets/sealed-socket.ts";
 import { listen } from "../harness/app.ts";
 import { makeCertificates } from "../harness/certificates.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
-import { connect, echo, exchange, offer, start, tcpApp } from "./harness.ts";
+import { connect, dial, echo, exchange, offer, start, tcpApp } from "./harness.ts";
 
 const edge = await edgeForFile();
 const SECRET = "correct horse battery staple";
@@ -126,3 +130,37 @@ test("each connection has an ephemeral key, so a secret that leaks later opens n
   await accepted;
   secured.destroy();
 });
+
+test("a slow reader that has ended its side gets all of the answer", async () => {
+  const answer = randomBytes(3 * 2 ** 20);
+  await using app = await tcpApp((socket) => socket.resume().end(answer));
+  await using tunnel = await offer(edge, "p2p", app.port, { args: ["--secret", SECRET] });
+  await using peer = await connect(edge, ["p2p", "0", "--peer", tunnel.name, "--secret", SECRET]);
+  const pieces: Buffer[] = [];
+  for await (const piece of dial(peer.port).end("ask")) pieces.push(await sleep(5, piece));
+  expect(Buffer.concat(pieces).equals(answer)).toBe(true);
+});
+
+test.for(["cut", "altered"])(
+  "a stream that the relay has %s does not pass for a whole one",
+  async (fault) => {
+    const key = randomBytes(32);
+    const [[near, relayIn], [relayOut, far]] = [duplexPair(), duplexPair()];
+    relayIn.pipe(relayOut).pipe(relayIn);
+    const [sender, receiver] = (
+      await Promise.all([connectSecurely(near, key, "carry"), acceptSecurely(far, key)])
+    ).map((secured) => new SealedSocket(secured).on("error", () => {}));
+    sender.write("the first half");
+    await once(receiver, "data");
+    relayIn.unpipe(relayOut);
+    relayIn
+      .once("data", (bytes: Buffer) =>
+        fault === "cut"
+          ? relayOut.end()
+          : relayOut.write(bytes.map((byte, at) => (at === 10 ? ~byte : byte))),
+      )
+      .resume();
+    sender.end("the second half");
+    await expect(finished(receiver)).rejects.toThrow("cut short or altered");
+  },
+);

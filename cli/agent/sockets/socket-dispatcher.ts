@@ -10,6 +10,7 @@ import { dialer } from "../app/dial.ts";
 import type { ConnectionEvent, Emit } from "../events.ts";
 import { formatTarget, type Target } from "../target.ts";
 import { acceptSecurely, deriveKey, PURPOSES } from "./end-to-end.ts";
+import { SealedSocket } from "./sealed-socket.ts";
 import { splice } from "./splice.ts";
 import { StreamSocket } from "./stream-socket.ts";
 import { UdpFlows } from "./udp-flows.ts";
@@ -82,7 +83,7 @@ export class SocketDispatcher {
     try {
       const secured = this.#key && (await acceptSecurely(visitor, this.#key));
       if (secured?.alpnProtocol === PURPOSES.check) return void secured.end().resume();
-      visitor = secured ?? visitor;
+      if (secured) visitor = new SealedSocket(secured).on("error", () => {});
     } catch {
       visitor.destroy();
       return report({

@@ -9,7 +9,7 @@ import { isLabel } from "../../../protocol/names.ts";
 import { listedOwner } from "../auth/access.ts";
 import { agentlessFor, claimAgentless, redirectLoop } from "../tunnels/agentless.ts";
 import { checkedName, isCustom } from "../tunnels/names.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending, pushPolicies } from "../tunnels/policy-push.ts";
 import { presentTunnel } from "../tunnels/present.ts";
 import type { Call } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
@@ -38,8 +38,8 @@ export const redirectEndpoints = [
     const record = await claimAgentless(call, "redirect", { name, fields: {} });
     const changed = await aimRedirect(db, record, redirect);
     // Another redirect was added meanwhile.
-    if (!changed && !record.redirect)
-      await pushPolicies(env, db, await deleteTunnel(db, record.id));
+    if (!changed && !record.redirect) await deleteTunnel(db, record.id);
+    await pushPending(env, db);
     if (!changed) throw redirectLoop();
     call.audit.detail.to = redirect.to.replace(/[?#].*/s, "");
     await pushPolicies(env, db, changed);
@@ -48,7 +48,8 @@ export const redirectEndpoints = [
 
   forUsers(routes.deleteRedirect, async (call, { params }) => {
     const { id } = await agentlessFor(call, "redirect", params.id);
-    await pushPolicies(call.env, call.db, await deleteTunnel(call.db, id));
+    await deleteTunnel(call.db, id);
+    await pushPending(call.env, call.db);
     return DONE;
   }),
 ];

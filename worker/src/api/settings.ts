@@ -58,8 +58,7 @@ export const settingsEndpoints = [
       anonymous && !after.openMode.enabled ? deletionOf(db, anonymous) : [];
     if (after.signIn.oidcOnly && !before.signIn.oidcOnly)
       ending.push(deleteSessionsExcept(db, ["oidc", "admin token"]));
-    const changed = await saveSettings(db, change, affected, ending);
-    if (!changed)
+    if (!(await saveSettings(db, change, affected, ending)))
       throw new ApiError(
         "unavailable",
         "Someone else changed the settings at the same moment. Try again.",

@@ -13,7 +13,7 @@ import * as routes from "../../../protocol/api/sites.ts";
 import { listedOwner } from "../auth/access.ts";
 import { agentlessFor, claimAgentless } from "../tunnels/agentless.ts";
 import { checkedName } from "../tunnels/names.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending, pushPolicies } from "../tunnels/policy-push.ts";
 import { presentTunnel } from "../tunnels/present.ts";
 import { insistOnDomain, rulesPatch } from "../tunnels/rules.ts";
 import type { Call } from "./call.ts";
@@ -61,7 +61,8 @@ export const siteEndpoints = [
 
   forUsers(routes.deleteSite, async (call, { params }) => {
     const { id } = await agentlessFor(call, "site", params.id);
-    await pushPolicies(call.env, call.db, await deleteTunnel(call.db, id));
+    await deleteTunnel(call.db, id);
+    await pushPending(call.env, call.db);
     return DONE;
   }),
 ];

@@ -17,7 +17,7 @@ import { accountOf } from "../plans.ts";
 import { claim } from "../tunnels/claim.ts";
 import { suggestNames } from "../tunnels/made-up-names.ts";
 import { checkedName, shortName } from "../tunnels/names.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending } from "../tunnels/policy-push.ts";
 import type { Call } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
 
@@ -78,11 +78,8 @@ export const subdomainEndpoints = [
       );
     }
     audit.detail = { name, id: tunnel.id };
-    await pushPolicies(
-      env,
-      db,
-      await (isOwnName ? deleteTunnel(db, tunnel.id) : removeHostname(db, tunnel.id, name)),
-    );
+    await (isOwnName ? deleteTunnel(db, tunnel.id) : removeHostname(db, tunnel.id, name));
+    await pushPending(env, db);
     return DONE;
   }),
 ];

@@ -8,7 +8,7 @@ import { listedOwner, tunnelFor, withAgent } from "../auth/access.ts";
 import { addAliases, claim } from "../tunnels/claim.ts";
 import { changeProtocol, settled } from "../tunnels/exposure.ts";
 import { checkedName } from "../tunnels/names.ts";
-import { pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending } from "../tunnels/policy-push.ts";
 import { statePresenter } from "../tunnels/present.ts";
 import { rulesPatch } from "../tunnels/rules.ts";
 import type { UserCall } from "./call.ts";
@@ -76,7 +76,8 @@ export const tunnelEndpoints = [
         "conflict",
         "This is a worker. Delete it with: tunnel worker rm --delete-on-server",
       );
-    await pushPolicies(call.env, call.db, await records.deleteTunnel(call.db, id));
+    await records.deleteTunnel(call.db, id);
+    await pushPending(call.env, call.db);
     return DONE;
   }),
 ];

@@ -97,7 +97,8 @@ export const workerEndpoints = [
       await addAliases(call, worker, aliases);
     } catch (error) {
       // Its token is lost with this response, so the worker must not stay.
-      await pushPolicies(env, db, await deleteTunnel(db, id));
+      await deleteTunnel(db, id);
+      await pushPending(env, db);
       throw error;
     }
     return {
@@ -156,6 +157,7 @@ export const workerEndpoints = [
     await setStanding(call.db, id, {
       suspendedBy: isAdmin(call.caller) ? "edge" : (suspendedBy ?? "team"),
     });
+    await pushPending(call.env, call.db);
     return pushed(call, id);
   }),
 
@@ -182,13 +184,15 @@ export const workerEndpoints = [
     const { id, expiresAt, suspendedBy } = await workerFor(call, params.id, "manage");
     if (!query.undo) {
       await setStanding(call.db, id, { expiresAt: expiresAt ?? Date.now() + routes.QUARANTINE_MS });
+      await pushPending(call.env, call.db);
       return pushed(call, id);
     }
     if (suspendedBy || (await tunnelObject(call.env, id).status()).lastSeenAt) {
       throw new ApiError("conflict", "This worker has been in use, so it can only be quarantined.");
     }
     const worker = await present(call, id);
-    await pushPolicies(call.env, call.db, await deleteTunnel(call.db, id));
+    await deleteTunnel(call.db, id);
+    await pushPending(call.env, call.db);
     return worker;
   }),
 ];

@@ -24,8 +24,8 @@ test("finds the name in OpenSSL's hellos, and none where there is none", async (
   expect(serverNameIn(Buffer.from("G"))).toBeNull();
 });
 
-test("waits for the rest of a hello, however it is cut into records and packets", () => {
-  fc.assert(
+test("waits for the rest of a hello, however it is cut into records and packets", async () => {
+  await fc.assert(
     fc.property(fc.integer({ min: 1, max: 600 }), fc.nat(), (size, cut) => {
       const records: Buffer[] = [];
       for (let at = 5; at < hello.length; at += size) {
@@ -42,13 +42,13 @@ test("waits for the rest of a hello, however it is cut into records and packets"
   );
 });
 
-test("gives a plain host name or nothing, whatever the bytes", () => {
+test("gives a plain host name or nothing, whatever the bytes", async () => {
   const mutated = fc.array(fc.tuple(fc.nat(250), fc.nat(255)), { maxLength: 6 }).map((changes) => {
     const bytes = Uint8Array.from(hello);
     for (const [at, value] of changes) bytes[at] = value;
     return bytes;
   });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(mutated, fc.uint8Array()), (bytes) =>
       /^[a-z\d.-]*$/.test(serverNameIn(bytes) ?? ""),
     ),

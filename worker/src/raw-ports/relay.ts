@@ -3,19 +3,17 @@ import { soon } from "../../../durable-objects/soon.ts";
 import { sendIfOpen } from "../../../durable-objects/tunnel/sockets.ts";
 import { unpinned } from "../../../protocol/bytes.ts";
 import { CONNECTION_LOST } from "../../../protocol/closing.ts";
+import { TunnelCredit } from "../../../protocol/credit.ts";
 import { DatagramChannel } from "../../../protocol/datagrams.ts";
 import { HEARTBEAT } from "../../../protocol/handshake.ts";
 import { CONNECTED } from "../../../protocol/heads.ts";
-import {
-  HEARTBEAT_INTERVAL_MS,
-  KiB,
-  REQUEST_STALL_MS,
-  SOCKET_WINDOW_BYTES,
-} from "../../../protocol/limits.ts";
+import { HEARTBEAT_INTERVAL_MS, KiB, REQUEST_STALL_MS } from "../../../protocol/limits.ts";
 import { Session } from "../../../protocol/session.ts";
 import type { Stream } from "../../../protocol/stream.ts";
 
 const READ_BYTES = 64 * KiB;
+/** Every connection that this isolate serves shares its memory. */
+const isolateCredit = new TunnelCredit();
 
 /** Of the `udp_ingress` compatibility flag, which the Workers types do not describe. */
 declare class Datagram {
@@ -69,7 +67,7 @@ export async function relayBytes(
   const [received, cut] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];
   let writing: Promise<void> = Promise.resolve();
   let onDrain: (() => void) | undefined;
-  stream.widenWindow(SOCKET_WINDOW_BYTES);
+  stream.borrowCredit(isolateCredit);
   stream.listener = {
     data(bytes) {
       // Credit is given even for a write that fails, or the agent could never finish.

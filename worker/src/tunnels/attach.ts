@@ -8,10 +8,11 @@ import { presenceObject, tunnelObject } from "../../../durable-objects/env.ts";
 import { type AttachCall, attachCall } from "../../../durable-objects/tunnel/calls.ts";
 import { ApiError, ApiErrorBody, isApiErrorCode } from "../../../protocol/api/errors.ts";
 import { PROBE_MS } from "../../../protocol/limits.ts";
+import { takesPeers } from "../../../protocol/protocols.ts";
 import type { BearerCall } from "../api/call.ts";
 import type { Env } from "../env.ts";
 import { accountOf, PRESENCE_TIMEOUT_MS } from "../plans.ts";
-import { insistOnCapability } from "./exposure.ts";
+import { insistOnCapability, restoreExposure } from "./exposure.ts";
 import { pushPolicies } from "./policy-push.ts";
 
 const MAX_ANONYMOUS_SESSIONS = 50;
@@ -49,6 +50,7 @@ export async function attachAfresh(
     return await handOver(env, tunnel.id, attachCall(attach));
   } catch (error) {
     if (isSeated) call.background(presenceObject(env).giveUpSeat(tunnel.id));
+    if (takesPeers(tunnel.protocol)) await restoreExposure(call, tunnel).catch(console.error);
     throw error;
   }
 }

@@ -113,6 +113,16 @@ export async function fitToAgent(
   };
 }
 
+/** For when an agent was turned away: its claim changed the record, and another still serves. */
+export async function restoreExposure(
+  { env, db }: Call,
+  { id, exposure }: TunnelRecord,
+): Promise<void> {
+  const terms = await tunnelObject(env, id).terms();
+  if (terms.isPublic !== (exposure !== null))
+    await setExposure(db, id, terms.isPublic ? "port" : null);
+}
+
 export async function insistOnCapability(env: Env, name: string | null | undefined): Promise<void> {
   if (!name || (await isRegistered(await readyDatabase(env), name))) return;
   throw new ApiError(
