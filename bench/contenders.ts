@@ -67,6 +67,22 @@ export async function startTunnel(appPort: number): Promise<Contender> {
   return await ready(stack.use(await startAgent(edge, appPort, "bench")).url, stack);
 }
 
+/** `tunnel tcp`, and `tunnel connect` to reach it. */
+export async function startTcpTunnel(appPort: number): Promise<Contender> {
+  await using stack = new AsyncDisposableStack();
+  const edge = stack.use(await TestEdge.start());
+  const port = await freePort();
+  const cli = (line: string): Running =>
+    start(process.execPath, [CLI_PATH, ...line.split(" ")], {
+      TUNNEL_SERVER: edge.server,
+      TUNNEL_TOKEN: ADMIN_TOKEN,
+    });
+  await edge.api("POST", "/api/tunnels", { subdomain: "bench", protocol: "tcp" });
+  stack.use(cli(`tcp ${appPort} --subdomain bench`));
+  stack.use(cli(`connect bench --listen ${port}`));
+  return await ready(`http://127.0.0.1:${port}`, stack);
+}
+
 export async function startPipenet(appPort: number): Promise<Contender> {
   const prefix = join(ROOT, "node_modules/.cache", `pipenet-${PIPENET_VERSION}`);
   const cli = join(prefix, "node_modules/pipenet/dist/cli.js");

@@ -1,4 +1,3 @@
-// npm run bench [-- throughput distance …]. The method is in docs/performance.md.
 import { cpus } from "node:os";
 import { startApp } from "./contenders.ts";
 import { type Figure, formatFigure } from "./figures.ts";
@@ -9,6 +8,8 @@ import { gate } from "./measures/gate.ts";
 import { history } from "./measures/history.ts";
 import { memory } from "./measures/memory.ts";
 import { startup } from "./measures/startup.ts";
+// npm run bench [-- throughput distance …]. The method is in docs/performance.md.
+import { tcp } from "./measures/tcp.ts";
 import { throughput } from "./measures/throughput.ts";
 import { findProgram } from "./processes.ts";
 
@@ -21,6 +22,7 @@ const MEASURES: Record<string, (appPort: number) => Promise<Figure[]>> = {
   crowd,
   history,
   gate,
+  tcp,
 };
 
 function stop(message: string): never {

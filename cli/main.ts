@@ -19,10 +19,14 @@ function usageFailure({ message }: CommanderError): Failure {
   return new Failure("usage", text, "Add --help to see what the command takes.");
 }
 
-const words = process.argv.slice(2);
+const all = process.argv.slice(2);
+// What follows `--` belongs to another program.
+const words = all.includes("--") ? all.slice(0, all.indexOf("--")) : all;
 try {
   const program = buildProgram();
-  await program.parseAsync(expandShorthand(words, program), { from: "user" });
+  await program.parseAsync([...expandShorthand(words, program), ...all.slice(words.length)], {
+    from: "user",
+  });
 } catch (error) {
   const isHelp = error instanceof CommanderError && /help|version/i.test(error.code);
   process.exitCode = isHelp ? error.exitCode : 1;

@@ -12,6 +12,7 @@ import {
   or,
   sql,
 } from "drizzle-orm";
+import { HOUR_MS } from "../protocol/limits.ts";
 import { type Database, newId, type Statement } from "./database.ts";
 import { NEXT_VERSION } from "./policies.ts";
 import { tokens, tunnels, users } from "./schema.ts";
@@ -20,7 +21,7 @@ import type { UserRecord } from "./users.ts";
 
 export type SessionRecord = typeof sessions.$inferSelect;
 
-export const SESSION_IDLE_MS = 2 * 3_600_000;
+export const SESSION_IDLE_MS = 2 * HOUR_MS;
 /** For one user. The oldest make way. */
 const MAX_SESSIONS = 50;
 

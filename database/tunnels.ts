@@ -14,6 +14,7 @@ import {
 } from "drizzle-orm";
 import { cutPage, type Page, type PageQuery } from "../protocol/api/fields.ts";
 import type { TunnelChanges } from "../protocol/api/tunnels.ts";
+import { DAY_MS } from "../protocol/limits.ts";
 import { after, among, type Database, type Statement } from "./database.ts";
 import { cascade, NEXT_VERSION } from "./policies.ts";
 import { credentials, domains, hostnames, teams, tokens, tunnels, users } from "./schema.ts";
@@ -28,7 +29,7 @@ export type TunnelRecord = typeof tunnels.$inferSelect & {
 };
 
 /** An agent that was away for less than this is told of a deletion, and does not undo it. */
-const TOMBSTONE_MS = 7 * 86_400_000;
+const TOMBSTONE_MS = 7 * DAY_MS;
 
 export const IS_LIVE = isNull(tunnels.deletedAt);
 

@@ -10,6 +10,8 @@ interface VisitorError {
   retryAfterSeconds?: number;
 }
 
+export const ERROR_HEADER = "tunnel-error";
+
 /** What the edge answers in place of the app, by the code it sends in `Tunnel-Error`. */
 export const VISITOR_ERRORS = {
   unknown_tunnel: {

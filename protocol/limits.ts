@@ -1,6 +1,8 @@
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
-export const DAY_MS = 86_400_000;
+export const MINUTE_MS = 60_000;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
 
 /** A request or response head, as encoded in its frame. Half of what Cloudflare accepts. */
 export const MAX_HEAD_BYTES = 64 * KiB;

@@ -4,6 +4,7 @@ import { x } from "tinyexec";
 import { build } from "tsdown";
 import { build as vite } from "vite";
 import { QUIET_WRANGLER } from "../cli/deploy/quiet-wrangler.ts";
+import { writeClientAssets } from "../cli/distribution/pack.ts";
 import { tunnelsFileSchema } from "../cli/tunnels-file/json-schema.ts";
 import { licenceNotices } from "./licence-notices.ts";
 
@@ -45,3 +46,4 @@ await mkdir("dist/assets", { recursive: true });
 const sources = await Promise.all([buildCli(), buildDashboard(), buildEdge()]);
 await writeFile("dist/tunnels.schema.json", JSON.stringify(tunnelsFileSchema(), undefined, 2));
 await writeFile("dist/THIRD-PARTY-NOTICES.txt", await licenceNotices(sources.flat()));
+await writeClientAssets("dist/assets");

@@ -87,7 +87,7 @@ const [task, ...args] = process.argv.slice(2);
 // The install below runs `prepare`, and the build follows it anyway.
 if (task === "prepare" && process.env.TUNNEL_IS_INSTALLING) process.exit(0);
 // So does `npx tunnel` in a checkout, which must not empty dist/ under commands that are running.
-const isBuilt = existsSync(join(ROOT, "dist/THIRD-PARTY-NOTICES.txt"));
+const isBuilt = existsSync(join(ROOT, "dist/assets/cli.json"));
 if (task === "prepare" && process.env.npm_command === "exec" && isBuilt) process.exit(0);
 if (task === "prepare") undoGlobalLink(ROOT);
 if (!isInstalled()) await install();

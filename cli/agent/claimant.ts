@@ -44,8 +44,8 @@ export class Claimant {
 
   /** With the token that attaches to the claimed tunnel. */
   get edge(): Edge {
-    const { server, token, context } = this.#options.edge;
-    return { server, token: token || (this.#held?.token ?? ""), context };
+    const { server, token, context, onVersion } = this.#options.edge;
+    return { server, token: token || (this.#held?.token ?? ""), context, onVersion };
   }
 
   tunnel(signal: AbortSignal): Promise<Claimed> {

@@ -1,6 +1,7 @@
 import http, { type IncomingMessage } from "node:http";
 import https from "node:https";
 import type * as z from "zod";
+import { VERSION_HEADER } from "../../protocol/api/client-release.ts";
 import { failureOfResponse, notAnEdge, readBody, watchRequest } from "./edge-errors.ts";
 import { type Edge, requestOptions } from "./edge.ts";
 
@@ -62,6 +63,8 @@ export async function fetchBytes(
       request.on("response", resolve).on("error", fail);
       request.end(body);
     });
+    const version = response.headers[VERSION_HEADER];
+    if (typeof version === "string") edge.onVersion?.(version);
     const status = response.statusCode ?? 0;
     if (status >= 300 && !(call.form && status === 400))
       throw await failureOfResponse(server, response);

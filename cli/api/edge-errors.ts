@@ -58,7 +58,7 @@ export function notAnEdge(server: URL, answer: string): Failure {
   return new Failure(
     "unexpected_answer",
     `${server.host} answered with ${answer}, and not as a Tunnel edge.`,
-    "Check the server address, and any proxy or bot protection in front of it.",
+    "Check the server address, and any proxy or bot protection in front of it. tunnel doctor looks further.",
   );
 }
 

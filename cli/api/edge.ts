@@ -14,6 +14,8 @@ export interface Edge {
   /** Empty when there is none. */
   token: string;
   context?: string;
+  /** Told the version that each answer of its API states. */
+  onVersion?: (version: string) => void;
 }
 
 export function parseServer(text: string): URL {

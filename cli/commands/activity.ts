@@ -19,18 +19,25 @@ const selecting = (command: Command): Command =>
   command.option("--tunnel <name>", "of one tunnel").option("--all", "of the whole edge (admins)");
 
 export function connectionsCommand(): Command {
-  return apiCommand<Selecting & { protocol?: string; limit: number; cursor?: string }>(
+  return apiCommand<
+    Selecting & { proto?: string; protocol?: string; limit: number; cursor?: string }
+  >(
     {
       usage: "connections",
       summary: "page through agents' connections, newest first",
       example: "connections --tunnel staging --limit 50",
       options: (command) =>
         selecting(command)
-          .option("--protocol <protocol>", "of one protocol, such as http")
+          .option("--proto <protocol>", "of one protocol, such as http")
+          .addOption(new Option("--protocol <protocol>", "the earlier name of --proto").hideHelp())
           .option("--limit <n>", "how many to show", integerFrom(1, 500), 25)
           .option("--cursor <cursor>", "carry on from where an earlier page ended"),
     },
-    async ({ api, output, flags: { tunnel, all = false, protocol, limit, cursor } }) => {
+    async ({
+      api,
+      output,
+      flags: { tunnel, all = false, proto, protocol = proto, limit, cursor },
+    }) => {
       const { items, next } = await api.call(listConnections, {
         query: { tunnel, all: String(all), protocol, limit, cursor },
       });

@@ -7,6 +7,8 @@ import { withEdgeOptions, withOutputOptions } from "./shared-options.ts";
 export interface CommandSpec {
   /** The name and its arguments, such as `add <slug> <user>`. */
   usage: string;
+  /** An earlier name, which scripts may still use. */
+  formerly?: string;
   summary: string;
   /** What follows `tunnel`. */
   example: string;
@@ -34,6 +36,7 @@ function define<Flags>(
   const [name = "", ...usage] = spec.usage.split(" ");
   const command = new Command(name).summary(spec.summary).description(sentenceOf(spec.summary));
   for (const argument of usage) command.argument(argument);
+  if (spec.formerly) command.alias(spec.formerly);
   spec.options?.(command);
   return withOutputOptions(withShared(command))
     .addHelpText("after", `\nExample:\n  tunnel ${spec.example}`)

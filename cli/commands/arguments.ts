@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from "commander";
+import { DAY_MS, HOUR_MS } from "../../protocol/limits.ts";
 
 // Parsers for option values. Commander puts the option's name before their complaints.
 
@@ -18,7 +19,7 @@ function quantity(text: string, units: Record<string, number>): number | undefin
     : Math.round(Number(amount) * factor);
 }
 
-const MS_PER_UNIT = { "": 1000, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const MS_PER_UNIT = { "": 1000, ms: 1, s: 1000, m: 60_000, h: HOUR_MS, d: DAY_MS };
 
 /** Milliseconds. A bare number counts seconds. */
 export function durationUpTo(max: `${number}${"m" | "h" | "d"}`): (text: string) => number {

@@ -13,7 +13,15 @@ export function httpCommand(): Command {
   const command = new Command("http")
     .summary("give a local HTTP service a public URL")
     .description("Give a local HTTP service a public URL. WebSockets and streams pass too.")
-    .argument("[target]", "a port, host:port, or an http, https, https+insecure or h2c URL")
+    .argument(
+      "[target]",
+      "a port, host:port, or an http, https, https+insecure or h2c URL (env: TUNNEL_TARGET)",
+    )
+    .argument(
+      "[command...]",
+      "after --, a command to run with TUNNEL_URL set; the tunnel ends with it",
+    )
+    .usage("[options] [target] [-- command...]")
     .optionsGroup("App:")
     .option("--port <port>", "the same as giving a port as the target")
     .optionsGroup("Tunnel:")
@@ -23,23 +31,32 @@ export function httpCommand(): Command {
     .option("--dashboard", "print a link that opens the dashboard, signed in")
     .addHelpText(
       "after",
-      "\nExamples:\n  tunnel http 3000\n  tunnel http 5173 --subdomain shop --route /api=4000",
+      "\nExamples:\n  tunnel http 3000\n  tunnel http 5173 --subdomain shop --route /api=4000\n  tunnel http 3000 -- npm run dev",
     )
     .action(runHttp);
 }
 
 async function runHttp(
-  argument: string | undefined,
+  _target: unknown,
+  _companion: unknown,
   flags: HttpFlags,
   command: Command,
 ): Promise<void> {
-  const target = argument ?? flags.port;
-  if (target === undefined || (argument !== undefined && flags.port !== undefined)) {
+  const companion = process.argv.includes("--")
+    ? process.argv.slice(process.argv.indexOf("--") + 1)
+    : [];
+  const given = [
+    ...command.args.slice(0, command.args.length - companion.length),
+    ...(flags.port === undefined ? [] : [flags.port]),
+  ];
+  // With no target anywhere else, `--` only ends the options, as in `tunnel http -- 3000`.
+  const target = given[0] ?? (process.env.TUNNEL_TARGET || companion.shift());
+  if (target === undefined || given.length > 1) {
     throw new Failure(
       "invalid_target",
       "Give one target.",
-      "For an app on port 3000: tunnel http 3000",
+      "For an app on port 3000: tunnel http 3000. To run a command too: tunnel http 3000 -- npm run dev",
     );
   }
-  await serveTarget(target, givenFlags(command), flags, new Output(flags));
+  await serveTarget(target, givenFlags(command), flags, new Output(flags), { companion });
 }

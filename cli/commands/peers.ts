@@ -100,13 +100,9 @@ export function p2pCommand(): Command {
       if (!peer) {
         const given = { ...givenFlags(command), ...(name && { subdomain: [name] }) };
         const secret = typed ?? generateSecret();
-        return serveTarget(
-          port,
-          { ...given, proto: "p2p", secret },
-          flags,
-          output,
-          typed ? undefined : secret,
-        );
+        return serveTarget(port, { ...given, proto: "p2p", secret }, flags, output, {
+          madeUpSecret: typed ? undefined : secret,
+        });
       }
       const secret = checkedSecret(typed);
       const [edge, { runPeer }] = await Promise.all([

@@ -9,6 +9,7 @@ import { replayCommand } from "./history/replay.ts";
 import { requestCommands } from "./history/requests.ts";
 import { domainCommands, subdomainCommands } from "./hostnames.ts";
 import { httpCommand } from "./http.ts";
+import { completionCommand, doctorCommand, mcpCommand, updateCommand } from "./operating.ts";
 import { connectCommand, p2pCommand, socketCommand } from "./peers.ts";
 import { redirectCommands } from "./redirects.ts";
 import { serveCommand } from "./serve.ts";
@@ -85,6 +86,7 @@ export function buildProgram(): Command {
       auditCommand(),
     ],
     "Operating an edge:": [serveCommand(), deployCommand(), settingsCommands()],
+    "This CLI:": [doctorCommand(), updateCommand(), mcpCommand(), completionCommand()],
   };
   const program = new Command("tunnel")
     .description("A public URL for a local service, through your own Cloudflare account.")

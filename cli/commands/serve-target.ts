@@ -1,10 +1,9 @@
 import { Option } from "commander";
-import { formatTarget } from "../agent/target.ts";
 import { Api } from "../api/api.ts";
 import { withAdvice } from "../api/edge-errors.ts";
-import { chooseEdge, type EdgeChoice } from "../config/choose-edge.ts";
-import { withRememberedName } from "../config/remembered-names.ts";
-import { specFrom, type TunnelFlags } from "../config/tunnel-flags.ts";
+import type { EdgeChoice } from "../config/choose-edge.ts";
+import type { TunnelFlags } from "../config/tunnel-flags.ts";
+import { type NameChoice, prepareAgent } from "../library/prepare-agent.ts";
 import type { Output } from "../ui/output.ts";
 import { TunnelPrinter } from "../ui/tunnel-printer.ts";
 import { serveOne } from "../watch/serve-one.ts";
@@ -14,33 +13,36 @@ import { dashboardLinker } from "./sessions.ts";
 export const newNameOption = (): Option =>
   new Option("--new", "make up a new name, in place of last time's").conflicts("subdomain");
 
-export interface ServeTargetFlags extends EdgeChoice, WatchFlags {
-  new?: boolean;
+export interface ServeTargetFlags extends EdgeChoice, NameChoice, WatchFlags {
   qr?: boolean;
   dashboard?: boolean;
 }
 
-/** What `http`, `tcp`, `udp` and `p2p` all do. `madeUpSecret` is shown, since nobody else knows it. */
+interface Extras {
+  /** It is shown, since nobody else knows it. */
+  madeUpSecret?: string;
+  /** A command to run beside the tunnel. */
+  companion?: string[];
+}
+
+/** What `http`, `tcp`, `udp` and `p2p` all do. */
 export async function serveTarget(
   target: string,
   given: TunnelFlags,
   flags: ServeTargetFlags,
   output: Output,
-  madeUpSecret?: string,
+  { madeUpSecret, companion = [] }: Extras = {},
 ): Promise<void> {
-  const spec = await specFrom(target, given);
-  const edge = await chooseEdge(flags, output);
-  const place = {
-    directory: process.cwd(),
-    label: formatTarget(spec.target),
-    isFresh: flags.new ?? false,
-  };
-  const options = await withRememberedName(spec, edge, place, output);
+  const options = await prepareAgent(target, given, flags, output);
+  const beside =
+    companion.length > 0
+      ? new (await import("../watch/companion.ts")).Companion(companion, output)
+      : undefined;
   const watchers = await Watchers.open(flags, output);
   watchers.add(new TunnelPrinter(output, { isLabelled: false, qr: flags.qr, madeUpSecret }));
-  if (flags.dashboard) watchers.add(dashboardLinker(new Api(edge), output));
+  if (flags.dashboard) watchers.add(dashboardLinker(new Api(options.edge), output));
   try {
-    await serveOne(spec.name ?? `:${spec.target.port}`, options, watchers);
+    await serveOne(options.name ?? `:${options.target.port}`, options, watchers, beside);
   } catch (error) {
     throw withAdvice(error, ({ suggestions }) => ({
       name_taken: `These are free: ${suggestions.join(", ")}. Choose one with --subdomain.`,

@@ -41,7 +41,7 @@ export function serveCommand(): Command {
   return withOutputOptions(command)
     .addHelpText(
       "after",
-      "\nThe admin token is TUNNEL_ADMIN_TOKEN, or a generated one. It is saved for the local profile.",
+      "\nThe admin token is TUNNEL_ADMIN_TOKEN, or a generated one. It is saved for the local profile.\n\nExample:\n  tunnel serve --port 8787 --tcp-ports 20000-20099",
     )
     .action(runServe);
 }

@@ -32,7 +32,7 @@ export function sessionCommands(): Command {
         usage: "list",
         summary: "list your browser sessions",
         example: "session list",
-        options: (command) => command.option("--user <name>", "someone else's (admins)"),
+        options: (command) => command.option("--user <user>", "another user's (admins)"),
       },
       async ({ api, output, flags: { user } }) => {
         printList(

@@ -7,6 +7,7 @@ import { chooseEdge } from "../config/choose-edge.ts";
 import { tokenByDeviceFlow } from "../config/device-flow.ts";
 import { signIn } from "../config/sign-in.ts";
 import { LOCAL_PROFILE, readConfig, removeProfile, useProfile } from "../config/user-config.ts";
+import { edgeOfOrigin } from "../distribution/origin.ts";
 import { Failure } from "../failure.ts";
 import type { Output } from "../ui/output.ts";
 import { askSecret } from "../ui/prompts.ts";
@@ -58,7 +59,9 @@ export function loginCommand(): Command {
     async ({ output, args: [argument], flags }) => {
       const config = await readConfig();
       const address =
-        flags.server || config.profiles[flags.profile ?? config.profile ?? ""]?.server;
+        flags.server ||
+        config.profiles[flags.profile ?? config.profile ?? ""]?.server ||
+        (await edgeOfOrigin());
       if (!address)
         throw new Failure(
           "no_server",

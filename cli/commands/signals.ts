@@ -1,12 +1,14 @@
-/** Waits for `work`, and calls `stop` for each Ctrl-C or SIGTERM meanwhile. */
+const ENDINGS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+/** Waits for `work`, and calls `stop` for each signal to end meanwhile. */
 export async function untilSignalled<Result>(
-  stop: () => void,
+  stop: (signal: NodeJS.Signals) => unknown,
   work: Promise<Result>,
 ): Promise<Result> {
-  process.on("SIGINT", stop).on("SIGTERM", stop);
+  for (const signal of ENDINGS) process.on(signal, stop);
   try {
     return await work;
   } finally {
-    process.off("SIGINT", stop).off("SIGTERM", stop);
+    for (const signal of ENDINGS) process.off(signal, stop);
   }
 }

@@ -135,9 +135,10 @@ export function teamCommands(): Command {
 
     teamCommand<{ plan: string }>(
       {
-        usage: "update <slug>",
+        usage: "edit <slug>",
+        formerly: "update",
         summary: "assign a team's plan (admins)",
-        example: "team update platform --plan team",
+        example: "team edit platform --plan team",
         options: (command) =>
           command.requiredOption("--plan <plan>", 'its plan; "" lets each member\'s own apply'),
       },

@@ -3,7 +3,7 @@ import { Region } from "../../protocol/api/status.ts";
 import { Protocol } from "../../protocol/protocols.ts";
 import { Provider } from "../../protocol/rules.ts";
 import { appliesTo } from "../config/peer-flags.ts";
-import { DEFAULT_TUNNEL_FLAGS, TunnelFlags } from "../config/tunnel-flags.ts";
+import { DEFAULT_TUNNEL_FLAGS, HOST_HEADER, TunnelFlags } from "../config/tunnel-flags.ts";
 import { byteSize, durationUpTo, integerFrom, repeated } from "./arguments.ts";
 
 const perMinute = integerFrom(1, 100_000_000);
@@ -163,7 +163,9 @@ function withWebhookOptions(command: Command): Command {
 }
 
 export const clearRulesOption = (): Option =>
-  new Option("--clear-rules", "remove the saved rules that are not given again");
+  new Option("--clear-rules", "remove the saved rules that are not given again").helpGroup(
+    "Options:",
+  );
 
 /** The tunnel options that the user gave, by flag or variable, without the defaults. */
 export function givenFlags(command: Command): TunnelFlags {
@@ -176,6 +178,6 @@ export function givenFlags(command: Command): TunnelFlags {
 }
 
 function hostHeader(text: string): string {
-  if (/^[\w.:[\]-]+$/.test(text)) return text;
+  if (HOST_HEADER.test(text)) return text;
   throw new InvalidArgumentError("Give rewrite, preserve, local, or a host such as app.test.");
 }

@@ -50,9 +50,10 @@ export function userCommands(): Command {
 
     apiCommand<{ admin?: boolean; visitor?: boolean; email?: string; plan?: string }>(
       {
-        usage: "update <user>",
+        usage: "edit <user>",
+        formerly: "update",
         summary: "change a user's role, email or plan",
-        example: "user update ci --plan pro",
+        example: "user edit ci --plan pro",
         options: (command) =>
           command
             .option("--admin", "let them manage the edge")

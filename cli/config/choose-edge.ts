@@ -1,7 +1,9 @@
-import { createHash } from "node:crypto";
 import { type Edge, parseServer } from "../api/edge.ts";
+import { sha256 } from "../digest.ts";
+import { edgeOfOrigin } from "../distribution/origin.ts";
 import { Failure } from "../failure.ts";
 import type { Output } from "../ui/output.ts";
+import { isNewer, VERSION } from "../version.ts";
 import { LOCAL_PROFILE, noSuchProfile, readConfig, type UserConfig } from "./user-config.ts";
 
 /** From flags, or else their environment variables. */
@@ -28,7 +30,9 @@ export interface ChosenEdge extends Edge {
 export async function chooseEdge(choice: EdgeChoice, output: Output): Promise<ChosenEdge> {
   const config = await readConfig();
   const token = choice.token?.trim() || undefined;
-  const server = choice.server?.trim() ? parseServer(choice.server.trim()) : undefined;
+  const address =
+    choice.server?.trim() || (!choice.profile && !config.profile && (await edgeOfOrigin()));
+  const server = address ? parseServer(address) : undefined;
   const name = server
     ? profileFor(server, choice, config)
     : choice.profile || (config.profile ?? LOCAL_PROFILE);
@@ -37,18 +41,14 @@ export async function chooseEdge(choice: EdgeChoice, output: Output): Promise<Ch
   const profile = token ? undefined : name;
   const origin = name === LOCAL_PROFILE ? name : (server?.origin ?? saved?.server ?? "");
   // Another token may be another user's, who is not in the profile's team.
-  const key =
-    profile ??
-    `${origin} ${createHash("sha256")
-      .update(token ?? "")
-      .digest("hex")
-      .slice(0, 8)}`;
+  const key = profile ?? `${origin} ${sha256(token ?? "").slice(0, 8)}`;
   const context = checkedContext(choice.context || (config.contexts[key] ?? "personal"));
   const about = {
     nameKey: profile ?? origin,
     contextKey: key,
     profile,
     context,
+    onVersion: updateNotice(output),
     isShared: !server && name === LOCAL_PROFILE,
   };
   if (server) return { ...about, server, token: token ?? saved?.token ?? "" };
@@ -73,6 +73,19 @@ export async function chooseEdge(choice: EdgeChoice, output: Output): Promise<Ch
     get token() {
       return token ?? local.token;
     },
+  };
+}
+
+/** Says once that the CLI is behind its edge. */
+export function updateNotice(output: Output): (version: string) => void {
+  let hasSaid = false;
+  return (version) => {
+    if (hasSaid || !isNewer(version, VERSION)) return;
+    hasSaid = true;
+    output.log(
+      "warn",
+      `The edge runs Tunnel ${version}, and this CLI is ${VERSION}. Run: tunnel update`,
+    );
   };
 }
 

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import * as z from "zod";
 import type { AgentOptions } from "../agent/agent.ts";
+import { sha256 } from "../digest.ts";
 import { Failure, messageOf } from "../failure.ts";
 import type { Output } from "../ui/output.ts";
 import type { ChosenEdge } from "./choose-edge.ts";
@@ -30,9 +30,7 @@ export async function withRememberedName(
     label,
   };
   // A file each, so that agents that start together need no lock.
-  const digest = createHash("sha256")
-    .update(JSON.stringify(Object.values(key)))
-    .digest("hex");
+  const digest = sha256(JSON.stringify(Object.values(key)));
   const path = homePath("names", `${digest.slice(0, 32)}.json`);
   const remembered = isFresh ? undefined : await readEntry(path);
 

@@ -2,6 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import * as z from "zod";
 import { Region } from "../../protocol/api/status.ts";
+import { DAY_MS } from "../../protocol/limits.ts";
 import { nameProblem } from "../../protocol/names.ts";
 import { Protocol } from "../../protocol/protocols.ts";
 import { Password, type RuleChanges, type Rules } from "../../protocol/rules.ts";
@@ -16,6 +17,8 @@ import { inboxPaths, verifyRules } from "./webhook-flags.ts";
 
 /** How much of each body `--inspect` keeps. */
 const INSPECT_BYTES = 32 * 1024;
+
+export const HOST_HEADER = /^[\w.:[\]-]+$/;
 
 /** The options that become a tunnel's rules. */
 export const RuleFlags = z
@@ -41,17 +44,17 @@ export const TunnelFlags = RuleFlags.extend({
   proto: Protocol,
   secret: z.string(),
   tlsPassthrough: z.boolean(),
-  idleTimeout: z.number(),
+  idleTimeout: z.int().positive().max(DAY_MS),
   subdomain: z.array(z.string()),
   replace: z.boolean(),
   pool: z.boolean(),
-  count: z.number(),
+  count: z.int().min(1).max(10),
   reconnect: z.boolean(),
   route: z.array(z.string()),
-  hostHeader: z.string(),
+  hostHeader: z.string().regex(HOST_HEADER),
   translate: z.boolean(),
   caFile: z.string(),
-  localTimeout: z.number(),
+  localTimeout: z.int().positive().max(DAY_MS),
   region: Region,
   inspect: z.boolean(),
 }).partial();

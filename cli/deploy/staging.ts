@@ -1,8 +1,9 @@
-import { createHash } from "node:crypto";
 import { cp, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { parse as parseToml } from "smol-toml";
 import { writePrivateFile } from "../config/home.ts";
+import { sha256 } from "../digest.ts";
+import { writeClientAssets } from "../distribution/pack.ts";
 import { ASSETS_DIRECTORY, BUNDLE_DIRECTORY, WRANGLER_CONFIG_PATH } from "../edge/package-files.ts";
 
 export interface Upload {
@@ -14,8 +15,7 @@ export interface Upload {
 export const routeFor = (domain: string): string => `*.${domain}/*`;
 
 /** A short digest of a random token, which gives nothing of it away. */
-export const idOfToken = (token: string): string =>
-  createHash("sha256").update(token).digest("hex").slice(0, 12);
+export const idOfToken = (token: string): string => sha256(token).slice(0, 12);
 
 /**
  * Writes wrangler.toml's settings, aimed at the prebuilt bundle, into the folder that Wrangler runs
@@ -44,6 +44,7 @@ export async function stageUpload(folder: string, upload: Upload): Promise<strin
   await stageConfig(folder, upload);
   await cp(BUNDLE_DIRECTORY, join(folder, "edge"), { recursive: true });
   await cp(ASSETS_DIRECTORY, join(folder, "assets"), { recursive: true });
+  await writeClientAssets(join(folder, "assets"));
   // Named, or `deploy` would follow a redirect left by some project in a folder above.
   const args = ["deploy", "--config", "wrangler.json"];
   if (!upload.token) return args;

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { devDependencies as PINNED } from "../../package.json" with { type: "json" };
 import { homePath, readIfPresent } from "../config/home.ts";
 import type { Output } from "../ui/output.ts";
+import { isNewer } from "../version.ts";
 import { fetchPackage } from "./fetch-package.ts";
 import { MODULES_DIRECTORY } from "./package-files.ts";
 
@@ -27,7 +28,7 @@ export async function ensureRuntime(
     return join(folder, "node_modules", name);
   };
   const directory = (await inCheckout(tool)) ?? (await fetched(tool, PINNED[tool]));
-  if (process.versions.node.localeCompare(OLDEST_NODE, "en", { numeric: true }) >= 0) {
+  if (!isNewer(OLDEST_NODE, process.versions.node)) {
     return { node: process.execPath, directory };
   }
   const node = (await inCheckout("node")) ?? (await fetched(nodePackage(), PINNED.node));

@@ -31,8 +31,7 @@ export async function runPeer(run: PeerRun, output: Output): Promise<void> {
     if (dialer.offer.protocol === "udp")
       throw new Failure("usage", "Datagrams do not fit --stdio.", "Use --listen.");
     const local = stdioSocket();
-    // SSH ends its ProxyCommand with this.
-    process.once("SIGHUP", () => dialer.close());
+
     return untilSignalled(() => dialer.close(), carry(dialer, key, local)).finally(() =>
       local.destroy(),
     );

@@ -1,12 +1,12 @@
-import { createHash } from "node:crypto";
 import { constants, existsSync } from "node:fs";
 import { copyFile, cp, link, mkdir, readdir, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { homePath, readIfPresent, writePrivateFile } from "../config/home.ts";
-import { PACKAGE_DIRECTORY } from "../edge/package-files.ts";
+import { sha256 } from "../digest.ts";
+import { MAIN_PATH, PACKAGE_DIRECTORY } from "../edge/package-files.ts";
 import { launcherScript, spareNodePath } from "./launcher.ts";
 
-const PACKAGE_FILES = ["package.json", "wrangler.toml", "dist"];
+const PACKAGE_FILES = ["package.json", "wrangler.toml", "dist", "plugin"];
 
 const folderOf = (name: string): string => homePath("services", name);
 export const launcherPathOf = (name: string): string => join(folderOf(name), "run");
@@ -24,10 +24,11 @@ export interface Staged {
   prune: () => Promise<void>;
 }
 
-/** Gives a service its own copy of this build, which may live in a cache that is about to go. */
-export async function stageService(name: string): Promise<Staged> {
-  const main = await readFile(join(PACKAGE_DIRECTORY, "dist/cli/main.js"));
-  const build = `build-${createHash("sha256").update(main).digest("hex").slice(0, 12)}`;
+/** Gives a service its own copy of this build, which may live in a cache that is about to go.
+ * `keepsLauncher` keeps the proxy and CA that it was installed with, which this shell may lack. */
+export async function stageService(name: string, { keepsLauncher = false } = {}): Promise<Staged> {
+  const main = await readFile(MAIN_PATH);
+  const build = `build-${sha256(main).slice(0, 12)}`;
   const folder = join(folderOf(name), build);
   await mkdir(folderOf(name), { recursive: true, mode: 0o700 });
   if (!existsSync(folder)) {
@@ -35,15 +36,17 @@ export async function stageService(name: string): Promise<Staged> {
     for (const file of PACKAGE_FILES)
       await cp(join(PACKAGE_DIRECTORY, file), join(draft, file), {
         recursive: true,
-        filter: (path) => !path.endsWith(".map"),
+        filter: (path) => !/\.(map|tgz)$/.test(path),
       });
     await rename(draft, folder);
   }
   await keepSpareNode();
+  const earlierLauncher = keepsLauncher ? await readIfPresent(launcherPathOf(name)) : undefined;
   return {
     hasChanged: await writeIfChanged(
       launcherPathOf(name),
-      launcherScript(join(folder, "dist/cli/main.js")),
+      earlierLauncher?.toString().replace(/build-[\da-f]{12}(?=\/dist\/cli\/main\.js)/, build) ??
+        launcherScript(join(folder, "dist/cli/main.js")),
     ),
     prune: async () => {
       const earlier = (await readdir(folderOf(name))).filter(

@@ -88,7 +88,7 @@ async function arrangeLogout(
 }
 
 /** Only the service's own word counts, and not that of the process before it. */
-async function untilOnline(
+export async function untilOnline(
   name: string,
   predecessor: WorkerState | undefined,
 ): Promise<WorkerState> {

@@ -1,9 +1,10 @@
 import { mkdir, readdir, rm, stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { finished } from "node:stream";
+import { DAY_MS } from "../../protocol/limits.ts";
 import { homePath } from "../config/home.ts";
 
-const KEEP_MS = 7 * 86_400_000;
+const KEEP_MS = 7 * DAY_MS;
 const KEEP_BYTES = 100_000_000;
 const FILE_MEGABYTES = 10;
 /** A disk that cannot keep up costs lines, and never holds up traffic. */

@@ -1,6 +1,6 @@
 import { formatTarget } from "../agent/target.ts";
 import { withAdvice } from "../api/edge-errors.ts";
-import { chooseEdge } from "../config/choose-edge.ts";
+import { chooseEdge, updateNotice } from "../config/choose-edge.ts";
 import { specFrom, type TunnelFlags } from "../config/tunnel-flags.ts";
 import { LOCAL_PROFILE } from "../config/user-config.ts";
 import { asFailure, Failure } from "../failure.ts";
@@ -75,7 +75,7 @@ async function attach(
   // No profile is read, so a worker runs on whatever becomes of the user's.
   const edge = config.isLocalEdge
     ? await chooseEdge({ profile: LOCAL_PROFILE, token, context: "personal" }, output)
-    : { server: new URL(config.server), token };
+    : { server: new URL(config.server), token, onVersion: updateNotice(output) };
 
   const watchers = await Watchers.open(flags, output);
   watchers.add(new TunnelPrinter(output, { isLabelled: false }));

@@ -1,12 +1,12 @@
 import { type PointerEvent, type ReactNode, useState } from "react";
 import { getStats, type Stats, type Traffic } from "../../protocol/api/activity.ts";
 import { formatBytes } from "../../protocol/formats/sizes.ts";
+import { HOUR_MS } from "../../protocol/limits.ts";
 import { useApi } from "../api/queries.ts";
 import { Card, Choice } from "../ui/page.tsx";
 import { Loaded } from "../ui/states.tsx";
 import type { Tone } from "../ui/text.tsx";
 
-const HOUR_MS = 3_600_000;
 const RANGES = {
   "24 hours": { bars: 24, hoursPerBar: 1 },
   "7 days": { bars: 28, hoursPerBar: 6 },

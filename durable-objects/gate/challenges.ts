@@ -1,11 +1,13 @@
 import { html } from "hono/html";
+import { ERROR_HEADER } from "../../protocol/errors.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
+import { HOUR_MS } from "../../protocol/limits.ts";
 import { cookie, readCookie } from "../cookies.ts";
 import { controlOrigin, type HostEnv } from "../hosts.ts";
 import { pageResponse, wantsPage } from "../page.ts";
 import type { Denial } from "./gate.ts";
 import { hashPassword } from "./password.ts";
-import { ERROR_HEADER, refusal } from "./refusal.ts";
+import { refusal } from "./refusal.ts";
 
 /** The paths on a tunnel's host that are the gate's own. */
 export const GATE_PATHS = {
@@ -16,7 +18,7 @@ export const GATE_PATHS = {
 /** On the control host. */
 export const VISIT_PATH = "/auth/visit";
 
-const STATE_MS = 3_600_000;
+const STATE_MS = HOUR_MS;
 /** A longer one would not survive the trip through the control host. */
 const MAX_RETURN_PATH = 2000;
 

@@ -1,7 +1,7 @@
 import { SECRET_PREFIXES } from "../../protocol/api/tokens.ts";
 import { claimValues, isAmong, type Person } from "../../protocol/audience.ts";
 import { contentLength, type HeaderList, type RequestHead } from "../../protocol/heads.ts";
-import { KiB } from "../../protocol/limits.ts";
+import { HOUR_MS, KiB } from "../../protocol/limits.ts";
 import { decodeText } from "../../protocol/text.ts";
 import { cookie, readCookie } from "../cookies.ts";
 import { within } from "../deadline.ts";
@@ -11,7 +11,7 @@ import type { Pass } from "./passes.ts";
 import { hashPassword } from "./password.ts";
 import { refusal } from "./refusal.ts";
 
-const PASS_MS = 12 * 3_600_000;
+const PASS_MS = 12 * HOUR_MS;
 const HANDOVER_MS = 60_000;
 const MAX_FORM_BYTES = 8 * KiB;
 const FORM_TIMEOUT_MS = 10_000;

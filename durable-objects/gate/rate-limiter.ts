@@ -1,4 +1,5 @@
-const MINUTE_MS = 60_000;
+import { MINUTE_MS } from "../../protocol/limits.ts";
+
 const MAX_KEYS = 10_000;
 /** What fits a socket attachment, beside the rest. */
 const MAX_SAVED_KEYS = 64;

@@ -1,7 +1,5 @@
-import { VISITOR_ERRORS, type VisitorErrorCode } from "../../protocol/errors.ts";
+import { ERROR_HEADER, VISITOR_ERRORS, type VisitorErrorCode } from "../../protocol/errors.ts";
 import { notice, pageResponse, wantsPage } from "../page.ts";
-
-export const ERROR_HEADER = "tunnel-error";
 
 /** The edge's own answer to a visitor: a page for a browser, JSON for a program. */
 export function refusal(

@@ -1,6 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { migrate } from "../../database/migrate.ts";
 import { MIGRATIONS } from "../../database/migrations.ts";
+import { HOUR_MS } from "../../protocol/limits.ts";
 import { applySchema } from "../schema-steps.ts";
 import { hashSlowly, verifySlowly } from "./scrypt.ts";
 
@@ -14,8 +15,6 @@ export interface Throttle {
   key: string;
   perHour: number;
 }
-
-const HOUR_MS = 3_600_000;
 
 /**
  * What signing in needs and a Worker lacks: the CPU time for a slow hash, and one place to count

@@ -1,8 +1,8 @@
 import type { Traffic } from "../../protocol/api/activity.ts";
+import { HOUR_MS } from "../../protocol/limits.ts";
 import type { Report, Selection } from "./report.ts";
 import { matching } from "./schema.ts";
 
-const HOUR_MS = 3_600_000;
 const COUNTERS = ["requests", "errors", "bytesIn", "bytesOut", "waitMs"] as const;
 const ADD = COUNTERS.map((name) => `${name} = ${name} + excluded.${name}`).join(", ");
 const SUMS = COUNTERS.map((name) => `sum(${name}) AS ${name}`).join(", ");

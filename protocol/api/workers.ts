@@ -1,11 +1,12 @@
 import * as z from "zod";
+import { DAY_MS } from "../limits.ts";
 import { RuleChanges } from "../rules.ts";
 import { Flag, pageOf, PageQuery, Reference, Time } from "./fields.ts";
 import { route } from "./route.ts";
 import { Region } from "./status.ts";
 import { Aliases, ListedTunnel, TunnelChanges } from "./tunnels.ts";
 
-export const QUARANTINE_MS = 30 * 86_400_000;
+export const QUARANTINE_MS = 30 * DAY_MS;
 
 /** A tunnel too: the routes under `/api/tunnels` take its id. */
 export const Worker = ListedTunnel.extend({

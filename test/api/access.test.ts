@@ -89,6 +89,8 @@ const TABLE: Record<string, [statuses: string, body?: (world: World, role: strin
   "GET /_health": ["200 200 200 200 200"],
   "GET /api/status": ["200 200 200 200 200"],
   "GET /api/regions": ["200 200 200 200 200"],
+  "GET /api/client": ["200 200 200 200 200"],
+  "GET /cli.tgz": ["200 200 200 200 200"],
   "GET /api/openapi.json": ["200 200 200 200 200"],
   "POST /api/login": ["403 403 403 403 403", () => ({ name: "walk-in" })],
   "POST /api/auth/secret": ["403 403 403 403 403", () => ({ secret: ADMIN_TOKEN })],

@@ -46,7 +46,7 @@ export async function localHome() {
 
 /** Lays the built package out as an install has it, and gives the command that runs it. */
 export function copyPackage(directory: string): string[] {
-  for (const name of ["dist", "package.json", "wrangler.toml"]) {
+  for (const name of ["dist", "plugin", "package.json", "wrangler.toml"]) {
     cpSync(join(ROOT, name), join(directory, name), { recursive: true });
   }
   return [process.execPath, join(directory, "dist/cli/main.js")];

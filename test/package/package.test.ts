@@ -4,7 +4,9 @@ import { pathToFileURL } from "node:url";
 import { afterAll, describe, expect, test } from "vitest";
 import { appServer, freePort, listen } from "../harness/app.ts";
 import type { Cli } from "../harness/cli.ts";
+import { ADMIN_TOKEN, TestEdge } from "../harness/edge.ts";
 import { configIn, localHome } from "../harness/local-home.ts";
+import { ROOT } from "../harness/scratch.ts";
 import { visit } from "../harness/visitor.ts";
 import { eventually } from "../harness/wait.ts";
 import { newUser } from "./new-user.ts";
@@ -142,5 +144,53 @@ describe("a git URL", () => {
     expectSmall(join(prefix, "lib/node_modules"));
     await using cli = tunnel(join(prefix, "bin/tunnel"));
     expect(await pageOf(cli)).toBe("hello");
+  });
+});
+
+describe("an edge's own tarball", () => {
+  test("runs by npx, against that edge, with nothing configured", async () => {
+    await using edge = await TestEdge.start();
+    const [machine, npx] = [user.folder("npx-home"), ["npx", "--yes", `${edge.server}/cli.tgz`]];
+    await using login = user.start([...npx, "login", "--token", ADMIN_TOKEN], { home: machine });
+    expect(await login.exited, login.stderr).toBe(0);
+    await using cli = user.start(
+      [...npx, "http", String(app.port), "--json", "--", "node", "-e", "process.stdin.resume()"],
+      { env: { TUNNEL_TOKEN: ADMIN_TOKEN } },
+    );
+    const { url } = await cli.next("online");
+    expect([new URL(url).port, (await visit(url)).text]).toEqual([String(edge.port), "hello"]);
+    cli.process.stdin?.end();
+    expect(await cli.exited).toBe(0);
+  });
+
+  test("gives an outside project the library, with declarations that stand alone", async () => {
+    await using edge = await TestEdge.start();
+    const project = user.project("library");
+    await user.run(project, "npm", "install", `${edge.server}/cli.tgz`);
+    expectSmall(join(project, "node_modules"));
+    writeFileSync(
+      join(project, "main.mts"),
+      `import { openTunnel, TunnelError, type Tunnel } from "durable-tunnel";
+      await using tunnel: Tunnel = await openTunnel({ port: ${app.port}, token: "${ADMIN_TOKEN}" });
+      console.log(JSON.stringify({ event: "online", url: tunnel.url, error: TunnelError.name }));
+      const path: string = await new Promise((resolve) => tunnel.once("request", (request) => resolve(request.path)));
+      console.log(path);
+      // @ts-expect-error
+      tunnel.on("no such event", () => {});`,
+    );
+    await user.run(
+      project,
+      process.execPath,
+      join(ROOT, "node_modules/.bin/tsc"),
+      "--strict",
+      "--module",
+      "nodenext",
+      "--target",
+      "es2022",
+      "main.mts",
+    );
+    await using program = user.start(["node", "main.mjs"], { cwd: project });
+    expect(await pageOf(program)).toBe("hello");
+    expect([await program.exited, program.stderr]).toEqual([0, ""]);
   });
 });

@@ -1,59 +1,30 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import http from "node:http";
 import net from "node:net";
 import { duplexPair } from "node:stream";
 import { finished } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import tls from "node:tls";
 import { expect, test } from "vitest";
-import { WebSocket, WebSocketServer } from "ws";
 import { acceptSecurely, connectSecurely } from "../../cli/agent/sockets/end-to-end.ts";
 import { SealedSocket } from "../../cli/agent/sockets/sealed-socket.ts";
 import { listen } from "../harness/app.ts";
 import { makeCertificates } from "../harness/certificates.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
+import { wiretap } from "../harness/wiretap.ts";
 import { connect, dial, echo, exchange, offer, start, tcpApp } from "./harness.ts";
 
 const edge = await edgeForFile();
 const SECRET = "correct horse battery staple";
 const PLAIN = "a sentence that the edge must never see";
 
-/** Stands where the edge does, and keeps all that it is told, with WebSocket masks undone. */
+/** Keeps all that the edge is told, with WebSocket masks undone. */
 async function recorder() {
   const seen: Buffer[] = [];
-  const server = http.createServer((request, response) => {
-    const { method, url: path, headers } = request;
-    seen.push(Buffer.from(JSON.stringify([path, headers])));
-    request.on("data", (bytes) => seen.push(bytes));
-    request.pipe(
-      http.request({ port: edge.port, host: "127.0.0.1", method, path, headers }, (answer) =>
-        answer.pipe(response.writeHead(answer.statusCode ?? 0, answer.headers)),
-      ),
-    );
-  });
-  new WebSocketServer({ server }).on(
-    "connection",
-    (near, { url, headers: { authorization = "", "tunnel-hello": hello = "" } }) => {
-      seen.push(Buffer.from(decodeURIComponent(String(hello))));
-      const far = new WebSocket(`ws://127.0.0.1:${edge.port}${url}`, near.protocol, {
-        headers: { authorization, "tunnel-hello": hello },
-      });
-      for (const [from, to] of [
-        [near, far],
-        [far, near],
-      ] as const) {
-        from.on("message", (data: Buffer, binary) => {
-          seen.push(data);
-          to.send(data, { binary });
-        });
-        from.on("error", () => {}).on("close", () => to.close(1000));
-      }
-    },
+  const tap = await wiretap(edge, ({ bytes, ...rest }) =>
+    seen.push(bytes ?? Buffer.from(JSON.stringify(rest))),
   );
-  return Object.assign(await listen(server), {
-    saw: (text: string) => Buffer.concat(seen).includes(text),
-  });
+  return Object.assign(tap, { saw: (text: string) => Buffer.concat(seen).includes(text) });
 }
 
 test("the edge relays no plaintext and never learns the secret, as it would of a plain tunnel", async () => {

@@ -93,7 +93,7 @@ test(
         // It reads nothing until the sender has been held back.
         for (let before = -1; before < sent; await tunnelQuiet()) before = sent;
         // Most of it lies in the buffers of four sockets, which the kernel sizes as it likes.
-expect(sent - received).toBeLessThan(192 * MiB);
+        expect(sent - received).toBeLessThan(192 * MiB);
         expect((await edge.status(tunnel.id)).reservedBytes).toBeLessThanOrEqual(4 * MiB);
       }
       [received, actual] = [received + bytes.length, crc32(bytes, actual)];

@@ -1,7 +1,8 @@
 import { findTunnelId } from "../../database/hostnames.ts";
 import { frontObject } from "../../durable-objects/env.ts";
-import { ERROR_HEADER, refusal } from "../../durable-objects/gate/refusal.ts";
+import { refusal } from "../../durable-objects/gate/refusal.ts";
 import { PROBE_NAME } from "../../protocol/dashboard-paths.ts";
+import { ERROR_HEADER } from "../../protocol/errors.ts";
 import { readyDatabase } from "./database.ts";
 import type { Env } from "./env.ts";
 import { HostnameCache } from "./hostname-cache.ts";

@@ -12,6 +12,7 @@ import { pollDevice, startDevice } from "../sign-in/devices.ts";
 import { accountEndpoints } from "./account.ts";
 import { activityEndpoints } from "./activity.ts";
 import { agentEndpoints } from "./agents.ts";
+import { clientReleaseEndpoints } from "./client-release.ts";
 import { codeEndpoints } from "./codes.ts";
 import { databaseEndpoints } from "./database.ts";
 import { domainEndpoints } from "./domains.ts";
@@ -39,6 +40,7 @@ const MAX_BODY_BYTES = 64 * KiB;
 /** The router and the OpenAPI document are both made from this list, so neither can miss a route. */
 const ENDPOINTS: Endpoint[] = [
   ...statusEndpoints,
+  ...clientReleaseEndpoints,
   always(getOpenApi, () => describeApi(ENDPOINTS.map(({ route }) => route))),
   ...accountEndpoints,
   ...signInEndpoints,

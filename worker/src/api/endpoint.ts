@@ -2,6 +2,8 @@ import type * as z from "zod";
 import { readCookie } from "../../../durable-objects/cookies.ts";
 import { presenceObject } from "../../../durable-objects/env.ts";
 import { clientAddress } from "../../../durable-objects/hosts.ts";
+import manifest from "../../../package.json" with { type: "json" };
+import { VERSION_HEADER } from "../../../protocol/api/client-release.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Params, Route } from "../../../protocol/api/route.ts";
 import { recordAnonymousRefusal, recordAudit } from "../audit.ts";
@@ -74,7 +76,7 @@ function guardedBy<Admitted>(
           ? result
           : Response.json(result, {
               status: route.status,
-              headers: { "cache-control": "no-store" },
+              headers: { "cache-control": "no-store", [VERSION_HEADER]: manifest.version },
             });
       }),
   });

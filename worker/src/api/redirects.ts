@@ -9,7 +9,7 @@ import { isLabel } from "../../../protocol/names.ts";
 import { listedOwner } from "../auth/access.ts";
 import { agentlessFor, claimAgentless, redirectLoop } from "../tunnels/agentless.ts";
 import { checkedName, isCustom } from "../tunnels/names.ts";
-import { pushPending, pushPolicies } from "../tunnels/policy-push.ts";
+import { pushPending } from "../tunnels/policy-push.ts";
 import { presentTunnel } from "../tunnels/present.ts";
 import type { Call } from "./call.ts";
 import { forUsers } from "./endpoint.ts";
@@ -42,7 +42,7 @@ export const redirectEndpoints = [
     await pushPending(env, db);
     if (!changed) throw redirectLoop();
     call.audit.detail.to = redirect.to.replace(/[?#].*/s, "");
-    await pushPolicies(env, db, changed);
+
     return present(call, record, redirect);
   }),
 

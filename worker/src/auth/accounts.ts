@@ -23,6 +23,7 @@ import { toTime } from "../../../protocol/api/fields.ts";
 import { ALL_SCOPES } from "../../../protocol/api/scopes.ts";
 import type { Settings } from "../../../protocol/api/settings.ts";
 import type { Role, User } from "../../../protocol/api/users.ts";
+import { HOUR_MS } from "../../../protocol/limits.ts";
 import { hashOf, newToken } from "./secrets.ts";
 
 /** With sign-up open, this is all that stands between a script and the day's writes. */
@@ -112,7 +113,7 @@ export async function signUp(db: Database, { name, email }: Applicant): Promise<
     scopes: ALL_SCOPES,
     tokenExpiresAt: null,
   });
-  const hasRoom = insist(db, fewerNewUsersThan(MAX_SIGN_UPS_PER_HOUR, Date.now() - 3_600_000));
+  const hasRoom = insist(db, fewerNewUsersThan(MAX_SIGN_UPS_PER_HOUR, Date.now() - HOUR_MS));
   if (await unlessRefused(db.batch([hasRoom, ...statements])).catch(refuseTakenName))
     return account;
   throw new ApiError("rate_limited", "Too many people have signed up in the last hour.");

@@ -4,10 +4,11 @@ import * as records from "../../../database/sign-in-methods.ts";
 import { findUser } from "../../../database/users.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { fromBase64, toBase64 } from "../../../protocol/bytes.ts";
+import { MINUTE_MS } from "../../../protocol/limits.ts";
 import { encodeText } from "../../../protocol/text.ts";
 import type { Call, UserCall } from "../api/call.ts";
 import { startSession } from "./sessions.ts";
-import { MINUTE_MS, perAddress, spendTries, Tickets } from "./tickets.ts";
+import { perAddress, spendTries, Tickets } from "./tickets.ts";
 
 const MAX_PASSKEYS = 20;
 const CHALLENGES_PER_HOUR = 300;

@@ -7,11 +7,11 @@ import { cookie, readCookie } from "../../../durable-objects/cookies.ts";
 import { keeperObject } from "../../../durable-objects/env.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Step } from "../../../protocol/api/sign-in.ts";
-import { DAY_MS } from "../../../protocol/limits.ts";
+import { DAY_MS, MINUTE_MS } from "../../../protocol/limits.ts";
 import type { Call } from "../api/call.ts";
 import { hashOf } from "../auth/secrets.ts";
 import { startSession } from "./sessions.ts";
-import { MINUTE_MS, perAddress, spendTries, startAgain, Tickets } from "./tickets.ts";
+import { perAddress, spendTries, startAgain, Tickets } from "./tickets.ts";
 
 /** Wrong guesses an hour. */
 const GUESSES = { address: 30, accountFromAddress: 8, account: 24, knownBrowser: 8, code: 10 };

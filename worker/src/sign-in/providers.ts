@@ -4,6 +4,7 @@ import { VISIT_PATH } from "../../../durable-objects/gate/challenges.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { LoginProvider, SignInSettings } from "../../../protocol/api/sign-in-settings.ts";
 import { isDashboardPath } from "../../../protocol/dashboard-paths.ts";
+import { MINUTE_MS } from "../../../protocol/limits.ts";
 import type { Call } from "../api/call.ts";
 import { isAdmin } from "../auth/caller.ts";
 import { insistOnCertificate } from "../auth/certificates.ts";
@@ -13,7 +14,7 @@ import { DEVICE_PATH } from "./devices.ts";
 import { authorizationUrl, type Checks, identify, newChecks } from "./oauth.ts";
 import { type Purpose, userFor } from "./outsiders.ts";
 import { chainOf, sessionCaller, startSession } from "./sessions.ts";
-import { MINUTE_MS, startAgain, Tickets } from "./tickets.ts";
+import { startAgain, Tickets } from "./tickets.ts";
 
 export const CALLBACK_PATH = "/auth/callback";
 

@@ -4,6 +4,7 @@ import { findUser, insertUser, newUser, type UserRecord } from "../../../databas
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { toTime } from "../../../protocol/api/fields.ts";
 import { SECRET_PREFIXES } from "../../../protocol/api/tokens.ts";
+import { MINUTE_MS } from "../../../protocol/limits.ts";
 import type { Call, UserCall } from "../api/call.ts";
 import {
   acceptInvitation,
@@ -15,7 +16,7 @@ import { authenticate } from "../auth/caller.ts";
 import { insistOnCertificate } from "../auth/certificates.ts";
 import { adminTokenHash, hashOf } from "../auth/secrets.ts";
 import { chainOf, type SessionTerms, startSession } from "./sessions.ts";
-import { MINUTE_MS, Tickets } from "./tickets.ts";
+import { Tickets } from "./tickets.ts";
 
 export const LINK_PATH = "/auth/link";
 

@@ -4,12 +4,12 @@ import type { UserRecord } from "../../../database/users.ts";
 import { cookie, readCookie } from "../../../durable-objects/cookies.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { ALL_SCOPES } from "../../../protocol/api/scopes.ts";
+import { MINUTE_MS } from "../../../protocol/limits.ts";
 import type { Call } from "../api/call.ts";
 import { recordAudit } from "../audit.ts";
 import { type Caller, usableScopes } from "../auth/caller.ts";
 import { adminTokenHash, hashOf, newSecret } from "../auth/secrets.ts";
 import { pushPending } from "../tunnels/policy-push.ts";
-import { MINUTE_MS } from "./tickets.ts";
 
 const SESSION_MS = 12 * 60 * MINUTE_MS;
 /** How long a stolen access cookie works. To go on takes the refresh cookie, whose theft shows. */

@@ -5,7 +5,6 @@ import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Call } from "../api/call.ts";
 import { hashOf, newSecret } from "../auth/secrets.ts";
 
-export const MINUTE_MS = 60_000;
 /** Room for an office behind one address. */
 const TICKETS_PER_HOUR = 300;
 

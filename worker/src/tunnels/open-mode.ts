@@ -15,12 +15,12 @@ import {
 import { subscriberOf } from "../../../durable-objects/gate/addresses.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Region } from "../../../protocol/api/status.ts";
+import { HOUR_MS } from "../../../protocol/limits.ts";
 import type { Call } from "../api/call.ts";
 import { newToken, sign } from "../auth/secrets.ts";
 import { makeUpName } from "./made-up-names.ts";
 import { pushPolicies } from "./policy-push.ts";
 
-const HOUR_MS = 3_600_000;
 const LIFETIME_MS = 24 * HOUR_MS;
 
 /** A tunnel for someone with no account, and the token that is their only hold on it. */

@@ -1,0 +1,66 @@
+import { readdir, readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { createTar } from "nanotar";
+import manifest from "../../package.json" with { type: "json" };
+import {
+  CLIENT_RELEASE_ASSET,
+  type ClientRelease,
+  getClientTarball,
+} from "../../protocol/api/client-release.ts";
+import { sha256 } from "../digest.ts";
+import { PACKAGE_DIRECTORY } from "../edge/package-files.ts";
+import { VERSION } from "../version.ts";
+
+/** The tarball cannot hold itself, and the rest is of no use to a user. */
+const LEFT_OUT = /\.map$|^dist\/edge\/README\.md$|^dist\/assets\/cli\.(tgz|json)$/;
+/** npm's own choice, for the same reason: equal files make equal archives. */
+const FIXED_TIME = Date.UTC(1985, 9, 26);
+
+async function filesIn(folder: string): Promise<string[]> {
+  const entries = await readdir(join(PACKAGE_DIRECTORY, folder), { withFileTypes: true });
+  const paths = await Promise.all(
+    entries.map(async (entry) =>
+      entry.isDirectory() ? filesIn(`${folder}/${entry.name}`) : [`${folder}/${entry.name}`],
+    ),
+  );
+  return paths.flat();
+}
+
+/** This package, as npm lays out an archive. It has no scripts, and so installs by unpacking alone. */
+export async function packTar(): Promise<Uint8Array> {
+  const read = (path: string): Promise<Buffer> => readFile(join(PACKAGE_DIRECTORY, path));
+  const { name, version, description, type, bin, exports, engines } = manifest;
+  const paths = ["wrangler.toml", ...(await filesIn("dist")), ...(await filesIn("plugin"))]
+    .filter((path) => !LEFT_OUT.test(path))
+    .toSorted();
+  const files = [
+    {
+      path: "package.json",
+      data: `${JSON.stringify({ name, version, description, type, bin, exports, engines }, undefined, 2)}\n`,
+    },
+    ...(await Promise.all(paths.map(async (path) => ({ path, data: await read(path) })))),
+  ];
+  return createTar(
+    files.map(({ path, data }) => ({
+      name: `package/${path}`,
+      data,
+      attrs: { mode: path === bin.tunnel ? "755" : "644", mtime: FIXED_TIME },
+    })),
+  );
+}
+
+/** The files by which an edge serves this package, by their paths among its assets. */
+export async function clientAssets(): Promise<Map<string, Buffer>> {
+  const tar = await packTar();
+  const tarball = gzipSync(tar);
+  const release: ClientRelease = { version: VERSION, sha256: sha256(tarball), build: sha256(tar) };
+  return new Map([
+    [getClientTarball.path, tarball],
+    [CLIENT_RELEASE_ASSET, Buffer.from(JSON.stringify(release))],
+  ]);
+}
+
+export async function writeClientAssets(folder: string): Promise<void> {
+  for (const [path, bytes] of await clientAssets()) await writeFile(join(folder, path), bytes);
+}

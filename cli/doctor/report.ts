@@ -1,0 +1,82 @@
+import { homedir } from "node:os";
+import { asFailure } from "../failure.ts";
+import type { Output, Style } from "../ui/output.ts";
+import { printable } from "../ui/printable.ts";
+
+export interface Outcome {
+  /** A `note` is a fact about the platform, and neither good nor bad. */
+  status: "ok" | "note" | "warn" | "fail" | "skip";
+  detail: string;
+  /** Of a failure, for scripts. */
+  code?: string;
+  cure?: string;
+}
+
+export const ok = (detail: string): Outcome => ({ status: "ok", detail });
+export const note = (detail: string): Outcome => ({ status: "note", detail });
+export const skip = (detail: string): Outcome => ({ status: "skip", detail });
+export const warn = (detail: string, cure: string): Outcome => ({ status: "warn", detail, cure });
+
+const STYLES: Record<Outcome["status"], Style> = {
+  ok: "green",
+  note: "cyan",
+  warn: "yellow",
+  fail: "red",
+  skip: "dim",
+};
+const NAME_WIDTH = 14;
+
+/** The findings so far. People see each as it comes; no secret gets into any. */
+export class Report {
+  readonly checks: ({ name: string } & Outcome)[] = [];
+  readonly #output: Output;
+  readonly #secrets: string[] = [];
+
+  constructor(output: Output) {
+    this.#output = output;
+  }
+
+  get failures(): number {
+    return this.checks.filter(({ status }) => status === "fail").length;
+  }
+
+  keepSecret(secret: string): void {
+    if (secret) this.#secrets.push(secret);
+  }
+
+  /** A check fails by throwing. Gives whether it did not. */
+  async run(name: string, check: () => Outcome | Promise<Outcome>): Promise<boolean> {
+    try {
+      this.add(name, await check());
+      return true;
+    } catch (error) {
+      const { code, message, advice } = asFailure(error);
+      this.add(name, { status: "fail", code, detail: message, cure: advice });
+      return false;
+    }
+  }
+
+  add(name: string, { detail, cure, ...rest }: Outcome): void {
+    const check = {
+      name,
+      ...rest,
+      detail: this.#scrubbed(detail),
+      cure: cure && this.#scrubbed(cure),
+    };
+    this.checks.push(check);
+    const output = this.#output;
+    if (output.isJson) return;
+    output.line(
+      `${output.paint(STYLES[check.status], check.status.padEnd(4))}  ${name.padEnd(NAME_WIDTH)}${printable(check.detail)}`,
+    );
+    if (check.cure) output.line(`${" ".repeat(6 + NAME_WIDTH)}→ ${printable(check.cure)}`);
+  }
+
+  #scrubbed(text: string): string {
+    const hidden = this.#secrets.reduce(
+      (rest, secret) => rest.replaceAll(secret, "[secret]"),
+      text,
+    );
+    return homedir().length > 1 ? hidden.replaceAll(homedir(), "~") : hidden;
+  }
+}

@@ -1,0 +1,41 @@
+import { EventEmitter, once } from "node:events";
+import { follow } from "./follow.ts";
+import type { Filters, History } from "./history.ts";
+
+/** Of those that match already, the oldest of this many is taken. */
+const MAX_LISTED = 5000;
+
+/** The number of the first exchange that matches, now or within the time. */
+export async function firstMatch(
+  history: History,
+  filters: Filters,
+  timeoutMs: number,
+  signal: AbortSignal,
+): Promise<number | undefined> {
+  const stopping = new AbortController();
+  const stop = (): void => stopping.abort();
+  const timer = setTimeout(stop, timeoutMs);
+  const news = new EventEmitter();
+  let hasNews = true;
+  const exchanges = (): void => {
+    hasNews = true;
+    news.emit("news");
+  };
+  signal.addEventListener("abort", stop);
+  // The feed only says when to look. The edge does the matching, as it alone has the bodies.
+  const following = follow(history, { exchanges, trouble() {} }, stopping.signal);
+  following.catch(() => {});
+  try {
+    do {
+      if (!hasNews) await Promise.race([once(news, "news"), following]);
+      hasNews = false;
+      const first = (await history.list(filters, MAX_LISTED)).at(-1);
+      if (first) return first.id;
+    } while (!stopping.signal.aborted && !signal.aborted);
+    return undefined;
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", stop);
+    stop();
+  }
+}

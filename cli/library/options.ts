@@ -1,0 +1,64 @@
+import * as z from "zod";
+import { DAY_MS } from "../../protocol/limits.ts";
+import { Protocol } from "../../protocol/protocols.ts";
+import type { EdgeChoice } from "../config/choose-edge.ts";
+import { TunnelFlags } from "../config/tunnel-flags.ts";
+import { Failure } from "../failure.ts";
+import type { NameChoice } from "./prepare-agent.ts";
+import type { TunnelOptions } from "./types.ts";
+
+const OPEN_TIMEOUT_MS = 30_000;
+
+/** Strict, so that a misspelt `password` cannot open a tunnel to everyone. */
+export const Options = z.strictObject({
+  ...TunnelFlags.omit({ proto: true, inspect: true }).shape,
+  port: z.int().optional(),
+  target: z.string().optional(),
+  protocol: Protocol.optional(),
+  subdomain: z.union([z.string().min(1), z.array(z.string())]).optional(),
+  new: z.boolean().optional(),
+  server: z.string().optional(),
+  token: z.string().optional(),
+  profile: z.string().optional(),
+  context: z.string().optional(),
+  timeout: z.number().positive().max(DAY_MS).optional(),
+  signal: z.instanceof(AbortSignal).optional(),
+} satisfies Record<keyof TunnelOptions, z.ZodType>);
+
+export interface Opening {
+  target: string;
+  flags: TunnelFlags;
+  choice: NameChoice & EdgeChoice;
+  timeoutMs: number;
+  signal: AbortSignal | undefined;
+}
+
+/** A program's options, as the command line would have given them. */
+export function readOptions(options: TunnelOptions): Opening {
+  const { data, error } = Options.safeParse(options);
+  if (!data) {
+    const problems = error.issues.map(({ path, message }) => [...path, message].join(": "));
+    throw new Failure("usage", `${problems.join("; ")}.`);
+  }
+  const { port, target, protocol, subdomain, timeout = OPEN_TIMEOUT_MS, signal } = data;
+  if ((port === undefined) === (target === undefined))
+    throw new Failure("invalid_target", "Give either port or target.");
+  const { env } = process;
+  return {
+    target: target ?? String(port),
+    flags: TunnelFlags.parse({
+      ...data,
+      proto: protocol,
+      subdomain: subdomain && [subdomain].flat(),
+    }),
+    choice: {
+      new: data.new,
+      server: data.server ?? env.TUNNEL_SERVER,
+      token: data.token ?? env.TUNNEL_TOKEN,
+      profile: data.profile ?? env.TUNNEL_PROFILE,
+      context: data.context ?? env.TUNNEL_CONTEXT,
+    },
+    timeoutMs: timeout,
+    signal,
+  };
+}

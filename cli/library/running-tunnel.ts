@@ -1,0 +1,123 @@
+import { EventEmitter, once } from "node:events";
+import type { Protocol } from "../../protocol/protocols.ts";
+import { Agent, type AgentOptions } from "../agent/agent.ts";
+import type { AgentEvent, OnlineEvent } from "../agent/events.ts";
+import { asFailure, Failure } from "../failure.ts";
+import type { Tunnel, TunnelEvents, TunnelListener } from "./types.ts";
+
+/** An agent, as a program sees it. */
+export class RunningTunnel implements Tunnel {
+  readonly closed: Promise<void>;
+  readonly #agent: Agent;
+  readonly #events = new EventEmitter();
+  #online: OnlineEvent;
+  #isClosing = false;
+
+  private constructor(agent: Agent, running: Promise<void>, online: OnlineEvent) {
+    this.#agent = agent;
+    this.#online = online;
+    this.closed = running
+      .catch((error: unknown) => {
+        this.#emit("error", asFailure(error));
+        throw asFailure(error);
+      })
+      .finally(() => this.#emit("offline", undefined));
+    // A program that never looks at it must not be ended by it.
+    this.closed.catch(() => {});
+  }
+
+  static async open(
+    options: AgentOptions,
+    { timeoutMs, signal }: { timeoutMs: number; signal?: AbortSignal },
+  ): Promise<RunningTunnel> {
+    signal?.throwIfAborted();
+    let tunnel: RunningTunnel | undefined;
+    let setback = "";
+    const hints: string[] = [];
+    const agent = new Agent(options, (event) => {
+      if (tunnel) tunnel.#relay(event);
+      else if (event.event === "online")
+        events.emit("open", (tunnel = new RunningTunnel(agent, running, event)));
+      else if (event.event === "reconnecting")
+        setback = [event.reason, event.advice].filter(Boolean).join(" ");
+      else if (event.event === "hint") hints.push(event.message);
+    });
+    const events = new EventEmitter();
+    const stop = (): void => agent.close();
+    const timer = setTimeout(stop, timeoutMs);
+    signal?.addEventListener("abort", stop);
+    const running: Promise<void> = agent
+      .run()
+      .finally(() => signal?.removeEventListener("abort", stop));
+    await Promise.race([running, once(events, "open")]).finally(() => clearTimeout(timer));
+    if (!tunnel) {
+      signal?.throwIfAborted();
+      throw new Failure(
+        "timeout",
+        `The tunnel was not online within ${timeoutMs / 1000} s.`,
+        setback || undefined,
+      );
+    }
+    // Late enough for the caller to have added its listeners.
+    setImmediate(() => {
+      for (const message of hints) if (tunnel) tunnel.#emit("hint", { message });
+    });
+    return tunnel;
+  }
+
+  get id(): string {
+    return this.#online.id;
+  }
+
+  get name(): string {
+    return this.#online.name;
+  }
+
+  get url(): string {
+    return this.#online.url;
+  }
+
+  get protocol(): Protocol {
+    return this.#online.protocol;
+  }
+
+  get connect(): string | undefined {
+    return this.#online.connect;
+  }
+
+  on<Name extends keyof TunnelEvents>(name: Name, listener: TunnelListener<Name>): this {
+    this.#events.on(name, listener);
+    return this;
+  }
+
+  once<Name extends keyof TunnelEvents>(name: Name, listener: TunnelListener<Name>): this {
+    this.#events.once(name, listener);
+    return this;
+  }
+
+  off<Name extends keyof TunnelEvents>(name: Name, listener: TunnelListener<Name>): this {
+    this.#events.off(name, listener);
+    return this;
+  }
+
+  close(): Promise<void> {
+    // A second call to the agent would cut running requests short.
+    if (!this.#isClosing) this.#agent.close();
+    this.#isClosing = true;
+    return this.closed.catch(() => {});
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #relay(event: AgentEvent): void {
+    if (event.event === "online") this.#online = event;
+    if (event.event !== "debug") this.#emit(event.event, event);
+  }
+
+  /** Outside the agent's own work, which a listener that throws would break off. */
+  #emit<Name extends keyof TunnelEvents>(name: Name, event: TunnelEvents[Name]): void {
+    if (this.#events.listenerCount(name) > 0) queueMicrotask(() => this.#events.emit(name, event));
+  }
+}

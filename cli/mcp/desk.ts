@@ -1,0 +1,80 @@
+import { setMaxListeners } from "node:events";
+import { Api } from "../api/api.ts";
+import { parseServer } from "../api/edge.ts";
+import { chooseEdge, type ChosenEdge, type EdgeChoice } from "../config/choose-edge.ts";
+import { Failure } from "../failure.ts";
+import { History } from "../history/history.ts";
+import { openTunnel } from "../library/index.ts";
+import type { Tunnel, TunnelOptions } from "../library/types.ts";
+import type { Output } from "../ui/output.ts";
+
+const MAX_OPEN = 20;
+
+/** What the tools of one MCP server share: the user's edge, and the tunnels opened here. */
+export class Desk {
+  readonly #choice: EdgeChoice;
+  readonly #output: Output;
+  readonly #closing = new AbortController();
+  /** By what was asked for, so that asking twice gives the same tunnel. */
+  readonly #openings = new Map<string, Promise<Tunnel>>();
+  readonly #open = new Map<string, Tunnel>();
+  #localEdge: ChosenEdge | undefined;
+
+  constructor({ server, token, profile, context }: EdgeChoice, output: Output) {
+    this.#choice = { server, token, profile, context };
+    this.#output = output;
+    setMaxListeners(MAX_OPEN, this.#closing.signal);
+  }
+
+  /** Those that a command needs in order to use the same edge. The token is never among them. */
+  get edgeFlags(): Omit<EdgeChoice, "token"> {
+    const { server, profile, context } = this.#choice;
+    return { server: server && parseServer(server).origin, profile, context };
+  }
+
+  /** Chosen for each call, so that signing in needs no restart. A local edge is joined once. */
+  async api(): Promise<Api> {
+    const edge = this.#localEdge ?? (await chooseEdge(this.#choice, this.#output));
+    if (edge.isShared) this.#localEdge = edge;
+    return new Api(edge);
+  }
+
+  /** Of the tunnel that is named, or else the last one opened here, or else as the CLI would choose. */
+  async history(tunnel: string | undefined): Promise<History> {
+    const last = [...this.#open.values()].findLast(({ protocol }) => protocol === "http");
+    return History.open(await this.api(), tunnel ?? last?.id);
+  }
+
+  opened(reference: string): Tunnel | undefined {
+    return [...this.#open.values()].find(({ id, name }) =>
+      [id, name].includes(reference.toLowerCase()),
+    );
+  }
+
+  open(wish: Pick<TunnelOptions, "port" | "protocol" | "subdomain" | "region">): Promise<Tunnel> {
+    const key = JSON.stringify([wish.port, wish.protocol, wish.subdomain]);
+    const known = this.#openings.get(key);
+    if (known) return known;
+    if (this.#openings.size >= MAX_OPEN)
+      throw new Failure("too_many", `${MAX_OPEN} tunnels are open already.`, "Close one first.");
+    const opening = openTunnel({ ...wish, ...this.#choice, signal: this.#closing.signal });
+    const follow = async (): Promise<void> => {
+      const tunnel = await opening;
+      this.#open.set(tunnel.id, tunnel);
+      await new Promise((resolve) => tunnel.once("offline", resolve));
+      this.#open.delete(tunnel.id);
+    };
+    this.#openings.set(key, opening);
+    void follow()
+      .catch(() => {})
+      .then(() => this.#openings.delete(key));
+    return opening;
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await Promise.allSettled(
+      Array.from(this.#openings.values(), async (opening) => (await opening).closed),
+    );
+  }
+}

@@ -1,0 +1,146 @@
+import * as z from "zod";
+import { Connection, listConnections } from "../../protocol/api/activity.ts";
+import { Reference } from "../../protocol/api/fields.ts";
+import { listRegions, Region } from "../../protocol/api/status.ts";
+import { closeTunnel, listTunnels } from "../../protocol/api/tunnels.ts";
+import { commandLine } from "../../protocol/formats/shell.ts";
+import { MAX_LABEL_LENGTH } from "../../protocol/names.ts";
+import { Protocol } from "../../protocol/protocols.ts";
+import { checkedName } from "../config/tunnel-flags.ts";
+import { isLoopback } from "../loopback.ts";
+import { type Tool, tool } from "./tool.ts";
+
+/** p2p is left out: its secret would have to pass through the prompt. */
+const Wish = z.object({
+  local_port: z.int().min(1).max(65_535).describe("The port of the service on this machine"),
+  protocol: Protocol.exclude(["p2p"]).default("http"),
+  subdomain: z
+    .string()
+    .min(1)
+    .max(MAX_LABEL_LENGTH)
+    .optional()
+    .describe("The tunnel's name. Without one, a made-up name is kept for this port"),
+  region: Region.optional().describe("Where to place a new tunnel; see list_regions"),
+});
+
+export const limit = z.int().min(1).max(100).default(25);
+export const cursor = z.string().max(300).optional().describe("`next` from the page before");
+
+export const TUNNEL_TOOLS: Tool[] = [
+  tool(
+    {
+      name: "create_tunnel",
+      description:
+        "Give a service on this machine a URL, until close_tunnel or the end of this server. Anyone who has an HTTP tunnel's URL can reach the service; TCP and UDP tunnels are private.",
+      effect: "exposes",
+      input: Wish,
+      result: z.object({
+        public_url: z.string(),
+        tunnel_id: z.string(),
+        protocol: z.string(),
+        connect_command: z
+          .string()
+          .optional()
+          .describe("What reaches a TCP or UDP tunnel from another machine"),
+        note: z.string().optional(),
+      }),
+    },
+    async ({ local_port: port, ...wish }, desk) => {
+      const { url, id, protocol, connect } = await desk.open({ port, ...wish });
+      const note = isLoopback(new URL(url).hostname)
+        ? "The edge is a local one, so this URL works on this machine only. For a public one, the user runs: tunnel setup"
+        : undefined;
+      return { public_url: url, tunnel_id: id, protocol, connect_command: connect, note };
+    },
+  ),
+  tool(
+    {
+      name: "list_tunnels",
+      description: "List the user's tunnels, online or not.",
+      effect: "reads",
+      input: z.object({ limit, cursor }),
+      result: z.object({
+        tunnels: z.array(
+          z.object({
+            tunnel_id: z.string(),
+            name: z.string(),
+            public_url: z.string(),
+            protocol: z.string(),
+            state: z.string(),
+            opened_here: z.boolean(),
+          }),
+        ),
+        next: z.string().nullable(),
+      }),
+    },
+    async (query, desk) => {
+      const { items, next } = await (await desk.api()).call(listTunnels, { query });
+      const tunnels = items.map(({ id, name, url, protocol, state }) => ({
+        tunnel_id: id,
+        name,
+        public_url: url,
+        protocol,
+        state,
+        opened_here: desk.opened(id) !== undefined,
+      }));
+      return { tunnels, next };
+    },
+  ),
+  tool(
+    {
+      name: "close_tunnel",
+      description: "Take a tunnel offline, whoever is serving it. Its name and history are kept.",
+      effect: "ends",
+      input: z.object({ tunnel_id: Reference.describe("Its id or name") }),
+      result: z.object({ tunnel_id: z.string(), closed: z.boolean() }),
+    },
+    async ({ tunnel_id: reference }, desk) => {
+      const own = desk.opened(reference);
+      await own?.close();
+      const { id } =
+        own ?? (await (await desk.api()).call(closeTunnel, { params: { id: reference } }));
+      return { tunnel_id: id, closed: true };
+    },
+  ),
+  tool(
+    {
+      name: "get_connection_info",
+      description:
+        "Give the command that opens a tunnel from a terminal, for one that should outlast this server. It starts nothing.",
+      effect: "reads",
+      input: Wish,
+      result: z.object({ command: z.string() }),
+    },
+    async ({ local_port: port, protocol, subdomain, region }, desk) => {
+      const flags = { subdomain: subdomain && checkedName(subdomain), region, ...desk.edgeFlags };
+      const words = Object.entries(flags).flatMap(([flag, value]) =>
+        value ? [`--${flag}`, value] : [],
+      );
+      return { command: commandLine(["tunnel", protocol, String(port), ...words]) };
+    },
+  ),
+  tool(
+    {
+      name: "get_tunnel_history",
+      description:
+        "List when tunnels were connected, by whom, and why each connection ended; newest first. For requests, use list_requests.",
+      effect: "reads",
+      input: z.object({ protocol: Protocol.optional(), limit, cursor }),
+      result: z.object({ connections: z.array(Connection), next: z.string().nullable() }),
+    },
+    async (query, desk) => {
+      const { items, next } = await (await desk.api()).call(listConnections, { query });
+      return { connections: items, next };
+    },
+  ),
+  tool(
+    {
+      name: "list_regions",
+      description: "List the regions in which a tunnel can ask to be placed.",
+      effect: "reads",
+      input: z.object({}),
+      result: z.object({ regions: z.array(z.object({ id: z.string(), name: z.string() })) }),
+    },
+    async (_input, desk) => ({ regions: (await (await desk.api()).call(listRegions)).items }),
+  ),
+];

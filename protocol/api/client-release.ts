@@ -1,0 +1,38 @@
+import * as z from "zod";
+import { route } from "./route.ts";
+
+// How an edge hands out the CLI that matches it.
+
+/** The response header in which the API states the edge's version. */
+export const VERSION_HEADER = "tunnel-version";
+
+/** Among the edge's assets, beside the tarball. */
+export const CLIENT_RELEASE_ASSET = "/cli.json";
+
+const Digest = z.string().regex(/^[\da-f]{64}$/);
+
+export const ClientRelease = z.object({
+  version: z.string(),
+  /** Of the tarball. */
+  sha256: Digest,
+  /** Of its contents, uncompressed. It tells two builds of one version apart. */
+  build: Digest,
+});
+export type ClientRelease = z.infer<typeof ClientRelease>;
+
+export const getClientRelease = route({
+  method: "GET",
+  path: "/api/client",
+  summary: "The version and checksum of /cli.tgz",
+  access: "public",
+  result: ClientRelease,
+});
+
+export const getClientTarball = route({
+  method: "GET",
+  path: "/cli.tgz",
+  summary: "The CLI that matches this edge, as an npm tarball",
+  access: "public",
+  mediaType: "application/gzip",
+  result: z.string(),
+});
