@@ -1,7 +1,8 @@
 # The agent, as a sidecar. docs/distribution.md explains it.
 FROM node:24-alpine AS install
 ARG TUNNEL_SERVER
-RUN npm install --global --prefix /opt/tunnel "${TUNNEL_SERVER:?give the URL of your edge}/cli.tgz"
+RUN edge="${TUNNEL_SERVER:?give the URL of your edge}" \
+ && npm install --global --prefix /opt/tunnel "${edge%/}/cli.tgz"
 
 FROM node:24-alpine
 COPY --from=install /opt/tunnel /opt/tunnel

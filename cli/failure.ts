@@ -23,9 +23,13 @@ export const explain = ({ message, advice }: Failure): string =>
   advice ? `${message} ${advice}` : message;
 
 export function asFailure(error: unknown): Failure {
-  return error instanceof Failure
-    ? error
-    : new Failure("internal", messageOf(error), undefined, { cause: error });
+  if (error instanceof Failure) return error;
+  // Parts of the CLI are loaded when first needed, and an update replaces them.
+  const advice =
+    codeOf(error) === "ERR_MODULE_NOT_FOUND"
+      ? "If Tunnel was updated meanwhile, start this command again."
+      : undefined;
+  return new Failure("internal", messageOf(error), advice, { cause: error });
 }
 
 /** The code of a system error, such as `ENOENT`. */

@@ -133,6 +133,12 @@ test.for([
 
 test("names a bad token, a refusing proxy and a broken config, and shows no secret", async () => {
   expect((await doctor({ TUNNEL_TOKEN: "tnl_wrong" })).failed).toEqual({ token: "unauthorized" });
+  const { id } = (await edge.api("POST", "/api/tunnels", {})).json;
+  const bound = await doctor({
+    TUNNEL_TOKEN: (await edge.api("POST", "/api/tokens", { label: "bound", tunnel: id })).json
+      .token,
+  });
+  expect([bound.failed, bound.check("tunnel").status]).toEqual([{}, "skip"]);
 
   await using proxy = await listen(
     http

@@ -1,3 +1,4 @@
+import type { ServerResponse } from "node:http";
 import { openTunnel, TunnelError } from "durable-tunnel";
 import { afterAll, describe, expect, test, vi } from "vitest";
 import { appServer, freePort, listen, mirror } from "./harness/app.ts";
@@ -77,6 +78,19 @@ describe("the library", () => {
     });
   });
 
+  test("lets a running request finish when it is both aborted and closed", async () => {
+    const held = Promise.withResolvers<ServerResponse>();
+    await using slow = await listen(appServer((_request, response) => held.resolve(response)));
+    const stopping = new AbortController();
+    const tunnel = await openTunnel({ port: slow.port, signal: stopping.signal });
+    const answer = visit(tunnel.url);
+    const response = await held.promise;
+    stopping.abort();
+    const closed = tunnel.close();
+    response.end("done");
+    expect([(await answer).text, await closed]).toEqual(["done", undefined]);
+  });
+
   test("comes back from a reset, and says so when it is sent away", async () => {
     const tunnel = await openTunnel({ port: app.port, new: true });
     const back = Promise.all([next(tunnel, "reconnecting"), next(tunnel, "online")]);
@@ -121,7 +135,7 @@ describe("a command after --", () => {
     );
     await cli.printed(/pid \d+/);
     // The grandchild holds the CLI's stderr, so this waits for it as well.
-    expect(await cli.stop()).toBe(0);
+    expect(await cli.stop()).toBe(143);
     expect(
       cli.stdout
         .trim()

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import type { ServerResponse } from "node:http";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { Client } from "@modelcontextprotocol/client";
@@ -185,6 +186,32 @@ test("waits for a webhook, shows it masked and bounded, and replays it with its 
   const big = { request_id: shown[4].untrusted.requests[1].id };
   expect(JSON.stringify(await server.call("get_request", big)).length).toBeLessThan(8000);
   expect(await server.refusal("export_curl", big)).toContain("tunnel requests export");
+});
+
+test("waits miss no request that ends after a later one, and a closed tunnel stays the one in hand", async () => {
+  const held = Promise.withResolvers<ServerResponse>();
+  await using app = await listen(
+    appServer(({ url }, response) => (url === "/slow" ? held.resolve(response) : response.end())),
+  );
+  await using server = await mcp();
+  const { public_url: url, tunnel_id } = await server.call("create_tunnel", {
+    local_port: app.port,
+  });
+  const slow = visit(`${url}/slow`);
+  await held.promise;
+  await visit(`${url}/fast`);
+  const first = await server.call("wait_for_request", { after_id: 0 });
+  (await held.promise).end();
+  await slow;
+  const second = await server.call("wait_for_request", { after_id: first.after_id });
+  expect([first, second].map(({ untrusted }) => untrusted.exchange.path)).toEqual([
+    "/fast",
+    "/slow",
+  ]);
+  await server.call("close_tunnel", { tunnel_id });
+  expect(
+    (await server.call("replay_request", { request_id: first.after_id })).untrusted.replay,
+  ).toMatchObject({ path: "/fast", status: 200 });
 });
 
 test("its tunnels close when stdin does, even in the middle of a wait", async () => {

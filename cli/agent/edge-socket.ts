@@ -8,7 +8,7 @@ import { type Edge, requestOptions } from "../api/edge.ts";
 const HANDSHAKE_TIMEOUT_MS = { resume: 5000, fresh: PROBE_MS + 8000 };
 
 /** After a close frame, the edge can take ten seconds to close the connection. The types lack this option. */
-const PROMPT_CLOSE = { closeTimeout: 2000 };
+export const PROMPT_CLOSE = { closeTimeout: 2000 };
 
 interface SocketOptions {
   protocols?: string[];

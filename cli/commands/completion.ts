@@ -13,17 +13,13 @@ function completionsOf(command: Command, path: string): Completions {
   ];
   return [
     [path, own],
+    ...options.flatMap(({ long, argChoices }): Completions =>
+      argChoices ? [[`${path}=${long}`, argChoices]] : [],
+    ),
     ...command.commands.flatMap((each) =>
       [each.name(), ...each.aliases()].flatMap((name) => completionsOf(each, `${path} ${name}`)),
     ),
   ];
-}
-
-function choicesOf(command: Command): Completions {
-  const own = command.options.flatMap(({ long, argChoices }): Completions =>
-    long && argChoices ? [[long, argChoices]] : [],
-  );
-  return [...own, ...command.commands.flatMap(choicesOf)];
 }
 
 // Each script walks the words so far for as long as they name a command, and offers what follows.
@@ -43,7 +39,7 @@ _tunnel_candidates() {
     _tunnel_lookup "$known $word" >/dev/null && known="$known $word"
     last=$word
   done
-  case $last in --*) _tunnel_lookup "$last" && return ;; esac
+  case $last in --*) _tunnel_lookup "$known=$last" && return ;; esac
   _tunnel_lookup "$known"
 }`;
 
@@ -72,7 +68,7 @@ function __tunnel_candidates
   for word in $words[2..]
     __tunnel_lookup "$known $word" >/dev/null; and set known "$known $word"
   end
-  string match -q -- '--*' $words[-1]; and __tunnel_lookup $words[-1]; and return
+  string match -q -- '--*' $words[-1]; and __tunnel_lookup "$known=$words[-1]"; and return
   __tunnel_lookup $known
 end
 complete -c tunnel -f -a '(__tunnel_candidates)'
@@ -84,5 +80,5 @@ export function completionScript(shell: string, program: Command): string {
   const script = Object.hasOwn(SCRIPTS, shell) ? SCRIPTS[shell] : undefined;
   if (!script)
     throw new Failure("usage", `There is no completion for "${shell}".`, "Give bash, zsh or fish.");
-  return script([...completionsOf(program, "tunnel"), ...new Map(choicesOf(program))]);
+  return script(completionsOf(program, "tunnel"));
 }

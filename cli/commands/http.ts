@@ -50,7 +50,9 @@ async function runHttp(
     ...(flags.port === undefined ? [] : [flags.port]),
   ];
   // With no target anywhere else, `--` only ends the options, as in `tunnel http -- 3000`.
-  const target = given[0] ?? (process.env.TUNNEL_TARGET || companion.shift());
+  const target =
+    given[0] ??
+    (process.env.TUNNEL_TARGET || (companion.length === 1 ? companion.pop() : undefined));
   if (target === undefined || given.length > 1) {
     throw new Failure(
       "invalid_target",

@@ -7,7 +7,7 @@ import { chooseEdge } from "../config/choose-edge.ts";
 import { tokenByDeviceFlow } from "../config/device-flow.ts";
 import { signIn } from "../config/sign-in.ts";
 import { LOCAL_PROFILE, readConfig, removeProfile, useProfile } from "../config/user-config.ts";
-import { edgeOfOrigin } from "../distribution/origin.ts";
+import { impliedEdge } from "../distribution/origin.ts";
 import { Failure } from "../failure.ts";
 import type { Output } from "../ui/output.ts";
 import { askSecret } from "../ui/prompts.ts";
@@ -60,8 +60,9 @@ export function loginCommand(): Command {
       const config = await readConfig();
       const address =
         flags.server ||
-        config.profiles[flags.profile ?? config.profile ?? ""]?.server ||
-        (await edgeOfOrigin());
+        config.profiles[flags.profile ?? ""]?.server ||
+        (await impliedEdge(config.profile)) ||
+        config.profiles[flags.profile ?? config.profile ?? ""]?.server;
       if (!address)
         throw new Failure(
           "no_server",

@@ -1,6 +1,6 @@
 import { type Edge, parseServer } from "../api/edge.ts";
 import { sha256 } from "../digest.ts";
-import { edgeOfOrigin } from "../distribution/origin.ts";
+import { impliedEdge, ownCommand } from "../distribution/origin.ts";
 import { Failure } from "../failure.ts";
 import type { Output } from "../ui/output.ts";
 import { isNewer, VERSION } from "../version.ts";
@@ -30,8 +30,7 @@ export interface ChosenEdge extends Edge {
 export async function chooseEdge(choice: EdgeChoice, output: Output): Promise<ChosenEdge> {
   const config = await readConfig();
   const token = choice.token?.trim() || undefined;
-  const address =
-    choice.server?.trim() || (!choice.profile && !config.profile && (await edgeOfOrigin()));
+  const address = choice.server?.trim() || (!choice.profile && (await impliedEdge(config.profile)));
   const server = address ? parseServer(address) : undefined;
   const name = server
     ? profileFor(server, choice, config)
@@ -82,9 +81,11 @@ export function updateNotice(output: Output): (version: string) => void {
   return (version) => {
     if (hasSaid || !isNewer(version, VERSION)) return;
     hasSaid = true;
-    output.log(
-      "warn",
-      `The edge runs Tunnel ${version}, and this CLI is ${VERSION}. Run: tunnel update`,
+    void ownCommand().then((tunnel) =>
+      output.log(
+        "warn",
+        `The edge runs Tunnel ${version}, and this CLI is ${VERSION}. Run: ${tunnel} update`,
+      ),
     );
   };
 }

@@ -33,7 +33,8 @@ export async function servedTunnels(): Promise<Served[]> {
     .toSorted((a, b) => b.onlineAt - a.onlineAt);
 }
 
-async function note({ id, routes }: OnlineEvent): Promise<void> {
+export async function noteServed({ id, protocol, routes }: OnlineEvent): Promise<void> {
+  if (protocol !== "http") return;
   const served: Served = { version: 1, id, onlineAt: Date.now(), routes };
   await writePrivateFile(pathOf(id), `${JSON.stringify(served)}\n`);
   for (const old of (await servedTunnels()).slice(MAX_KEPT))
@@ -46,9 +47,9 @@ export function servedTunnelsKeeper(): Watcher {
   return {
     started: (name) => void noted.delete(name),
     event(name, event) {
-      if (event.event !== "online" || event.protocol !== "http" || noted.has(name)) return;
+      if (event.event !== "online" || noted.has(name)) return;
       noted.add(name);
-      note(event).catch(() => {});
+      noteServed(event).catch(() => {});
     },
     stopped: (name) => void noted.delete(name),
   };

@@ -1,14 +1,16 @@
 import { readFile } from "node:fs/promises";
-import { basename, dirname, resolve } from "node:path";
+import { basename, dirname, resolve, sep } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import { getClientTarball } from "../../protocol/api/client-release.ts";
 import { PACKAGE_DIRECTORY } from "../edge/package-files.ts";
 
+const isRunByNpx = (): boolean => PACKAGE_DIRECTORY.includes(`${sep}_npx${sep}`);
+
 /**
- * The edge that this package was installed from, as by `npx https://…/cli.tgz`. npm notes the URL in the
- * project that it installs into, and npx makes such a project. A global install leaves no note.
+ * The edge that this package was installed from. npm notes the URL in the project that it installs
+ * into, and npx makes such a project. A global install leaves no note.
  */
-export async function edgeOfOrigin(): Promise<string | undefined> {
+async function edgeOfOrigin(): Promise<string | undefined> {
   if (basename(dirname(PACKAGE_DIRECTORY)) !== "node_modules") return undefined;
   try {
     const project: Record<string, Record<string, string> | undefined> = JSON.parse(
@@ -23,4 +25,15 @@ export async function edgeOfOrigin(): Promise<string | undefined> {
   } catch {
     return undefined;
   }
+}
+
+/** `npx https://…/cli.tgz` names an edge as plainly as `--server` does. A project's copy only suggests one. */
+export async function impliedEdge(profileInUse: string | undefined): Promise<string | undefined> {
+  return isRunByNpx() || profileInUse === undefined ? edgeOfOrigin() : undefined;
+}
+
+/** Someone who runs it by npx has no command named `tunnel`. */
+export async function ownCommand(): Promise<string> {
+  const origin = isRunByNpx() && (await edgeOfOrigin());
+  return origin ? `npx ${origin}${getClientTarball.path}` : "tunnel";
 }

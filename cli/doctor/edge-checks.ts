@@ -5,6 +5,7 @@ import { PROBE_NAME } from "../../protocol/dashboard-paths.ts";
 import { SUBPROTOCOL } from "../../protocol/handshake.ts";
 import { DAY_MS } from "../../protocol/limits.ts";
 import type { Api } from "../api/api.ts";
+import { EdgeRefusal } from "../api/edge-errors.ts";
 import type { Edge } from "../api/edge.ts";
 import { Failure } from "../failure.ts";
 import { shortTime } from "../ui/table.ts";
@@ -65,11 +66,20 @@ export async function checkToken(api: Api): Promise<Outcome> {
       `There is no token for ${api.edge.server.host}.`,
       "Sign in with tunnel login.",
     );
+  const me = await api.call(getMe).catch((error: unknown) => {
+    if (!(
+      error instanceof EdgeRefusal &&
+      error.code === "forbidden" &&
+      /its own tunnel/.test(error.message)
+    ))
+      throw error;
+  });
+  if (!me) return ok("Valid, for one tunnel alone.");
   const {
     credential: { scopes, expiresAt },
     warnings,
     context,
-  } = await api.call(getMe);
+  } = me;
   const detail = `Valid in ${context}, with the scopes ${scopes.join(", ")}.`;
   if (expiresAt && Date.parse(expiresAt) - Date.now() < SOON_MS)
     return warn(

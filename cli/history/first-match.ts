@@ -9,8 +9,7 @@ const MAX_LISTED = 5000;
 export async function firstMatch(
   history: History,
   filters: Filters,
-  timeoutMs: number,
-  signal: AbortSignal,
+  { except, timeoutMs, signal }: { except: number[]; timeoutMs: number; signal: AbortSignal },
 ): Promise<number | undefined> {
   const stopping = new AbortController();
   const stop = (): void => stopping.abort();
@@ -29,7 +28,9 @@ export async function firstMatch(
     do {
       if (!hasNews) await Promise.race([once(news, "news"), following]);
       hasNews = false;
-      const first = (await history.list(filters, MAX_LISTED)).at(-1);
+      const first = (await history.list(filters, MAX_LISTED)).findLast(
+        ({ id }) => !except.includes(id),
+      );
       if (first) return first.id;
     } while (!stopping.signal.aborted && !signal.aborted);
     return undefined;

@@ -1,3 +1,4 @@
+import { noteServed } from "../config/served-tunnels.ts";
 import { Output } from "../ui/output.ts";
 import { readOptions } from "./options.ts";
 import { prepareAgent } from "./prepare-agent.ts";
@@ -15,5 +16,8 @@ export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
   const { target, flags, choice, timeoutMs, signal } = readOptions(options);
   signal?.throwIfAborted();
   const agent = await prepareAgent(target, flags, choice, new Output({ sink: () => {} }));
-  return RunningTunnel.open(agent, { timeoutMs, signal });
+  const tunnel = await RunningTunnel.open(agent, { timeoutMs, signal });
+  // So that history commands and replays find it, as they do a command's tunnel.
+  await noteServed(tunnel.online).catch(() => {});
+  return tunnel;
 }

@@ -13,9 +13,21 @@ export class RunningTunnel implements Tunnel {
   #online: OnlineEvent;
   #isClosing = false;
 
-  private constructor(agent: Agent, running: Promise<void>, online: OnlineEvent) {
+  private constructor(
+    agent: Agent,
+    running: Promise<void>,
+    online: OnlineEvent,
+    earlyHints: string[],
+  ) {
     this.#agent = agent;
     this.#online = online;
+    // Those from the opening wait for someone to tell.
+    this.#events.on("newListener", (name) => {
+      if (name === "hint")
+        queueMicrotask(() => {
+          for (const message of earlyHints.splice(0)) this.#emit("hint", { message });
+        });
+    });
     this.closed = running
       .catch((error: unknown) => {
         this.#emit("error", asFailure(error));
@@ -37,13 +49,13 @@ export class RunningTunnel implements Tunnel {
     const agent = new Agent(options, (event) => {
       if (tunnel) tunnel.#relay(event);
       else if (event.event === "online")
-        events.emit("open", (tunnel = new RunningTunnel(agent, running, event)));
+        events.emit("open", (tunnel = new RunningTunnel(agent, running, event, hints)));
       else if (event.event === "reconnecting")
         setback = [event.reason, event.advice].filter(Boolean).join(" ");
       else if (event.event === "hint") hints.push(event.message);
     });
     const events = new EventEmitter();
-    const stop = (): void => agent.close();
+    const stop = (): void => (tunnel ? void tunnel.close() : agent.close());
     const timer = setTimeout(stop, timeoutMs);
     signal?.addEventListener("abort", stop);
     const running: Promise<void> = agent
@@ -58,11 +70,12 @@ export class RunningTunnel implements Tunnel {
         setback || undefined,
       );
     }
-    // Late enough for the caller to have added its listeners.
-    setImmediate(() => {
-      for (const message of hints) if (tunnel) tunnel.#emit("hint", { message });
-    });
+
     return tunnel;
+  }
+
+  get online(): OnlineEvent {
+    return this.#online;
   }
 
   get id(): string {

@@ -52,7 +52,7 @@ export const ShownExchange = ExchangeSummary.extend({
 type ShownExchange = z.infer<typeof ShownExchange>;
 
 export function shownExchange(exchange: Exchange, maxBody = 4000): ShownExchange {
-  const masked = Masker.exchange(exchange);
+  const masked = new Masker(exchange).exchange(exchange);
   const shown = ({ headers, body, truncated }: Message): ShownExchange["request"] => {
     const lines = formatBody(Buffer.from(body, "base64"), headers, truncated);
     const more =

@@ -10,6 +10,13 @@ import type { Output } from "../ui/output.ts";
 
 const MAX_OPEN = 20;
 
+/** A run of waits for the same thing. */
+interface Wait {
+  subject: string;
+  from: number;
+  given: number[];
+}
+
 /** What the tools of one MCP server share: the user's edge, and the tunnels opened here. */
 export class Desk {
   readonly #choice: EdgeChoice;
@@ -19,6 +26,8 @@ export class Desk {
   readonly #openings = new Map<string, Promise<Tunnel>>();
   readonly #open = new Map<string, Tunnel>();
   #localEdge: ChosenEdge | undefined;
+  #lastHttpId: string | undefined;
+  #wait: Wait | undefined;
 
   constructor({ server, token, profile, context }: EdgeChoice, output: Output) {
     this.#choice = { server, token, profile, context };
@@ -41,8 +50,15 @@ export class Desk {
 
   /** Of the tunnel that is named, or else the last one opened here, or else as the CLI would choose. */
   async history(tunnel: string | undefined): Promise<History> {
-    const last = [...this.#open.values()].findLast(({ protocol }) => protocol === "http");
-    return History.open(await this.api(), tunnel ?? last?.id);
+    return History.open(await this.api(), tunnel ?? this.#lastHttpId);
+  }
+
+  /** Requests are numbered as they start and listed as they end, so a wait that carries on must look back. */
+  waitOf(about: unknown, afterId: number): Wait {
+    const subject = JSON.stringify(about);
+    const last = this.#wait;
+    const carriesOn = last?.subject === subject && last.given.at(-1) === afterId;
+    return (this.#wait = carriesOn ? last : { subject, from: afterId + 1, given: [] });
   }
 
   opened(reference: string): Tunnel | undefined {
@@ -61,6 +77,7 @@ export class Desk {
     const follow = async (): Promise<void> => {
       const tunnel = await opening;
       this.#open.set(tunnel.id, tunnel);
+      if (tunnel.protocol === "http") this.#lastHttpId = tunnel.id;
       await new Promise((resolve) => tunnel.once("offline", resolve));
       this.#open.delete(tunnel.id);
     };

@@ -1,3 +1,4 @@
+import { unescape } from "node:querystring";
 import type { Exchange, ExchangeSummary, Message } from "../../protocol/api/history.ts";
 import { SECRET_PREFIXES } from "../../protocol/api/tokens.ts";
 import { decompressed } from "../agent/body-sampler.ts";
@@ -5,11 +6,14 @@ import { decompressed } from "../agent/body-sampler.ts";
 const MASK = "[masked]";
 /** Shorter values are too common to be hunted through the rest of an exchange. */
 const MIN_ECHO_LENGTH = 8;
+const MAX_ECHOES = 100;
+/** Of percent-encoded values inside one another. */
+const MAX_NESTING = 3;
+
+// Strangers write the text, so every pattern here must run in linear time.
 
 const SECRET_NAME =
-  /authorization|cookie|token|secret|passw|pwd|credential|signature|hmac|session|jwt|(api|access|private|auth)[-_]?key|(^|[-_.])(auth|key|sig|otp|pin|pass|cvc|cvv)$/i;
-/** In a query it is OAuth's. In a body it is more often an error's. */
-const SECRET_PARAMETER = /^code$/i;
+  /authorization|cookie|token|secret|passw|pwd|credential|signature|hmac|session|jwt|(api|access|private|auth)[-_]?key|(^|[-_.[])(auth|key|sig|otp|pin|pass|cvc|cvv)\]?$/i;
 
 /** Credentials that say what they are, wherever they stand. */
 const SECRET_SHAPES = new RegExp(
@@ -24,30 +28,31 @@ const SECRET_SHAPES = new RegExp(
   "g",
 );
 
-/** Each has a name, and then its value, as its two groups. A body may stop in the middle of either. */
-const FIELDS = {
-  json: /"([^"\\]{1,100})"\s{0,20}:\s{0,20}("(?:[^"\\]|\\.)*"?|-?\d+|\[(?:\s*"(?:[^"\\]|\\.)*"\s*,?)+\])/g,
-  escapedJson: /\\"([^"\\]{1,100})\\":\s?\\"([^"\\]+)/g,
-  form: /(?<=^|[?&#;\s])([\w.%[\]-]{1,100})=([^&#?\s"'<>]+)/g,
-  multipart: /; name="([^"]{1,100})"\r\n\r\n([^\r]+)/g,
-  xml: /<([\w:.-]{1,100})>([^<]+)/g,
-};
+/** Each has a name, and ends with its value: in JSON within JSON, multipart, XML and an HTML form. */
+const NAMED_VALUES = [
+  /\\"([^"\\]{1,100})\\":\s?\\"([^"\\]+)/g,
+  /; name="([^"]{1,100})"(?:\r\n[^\r]{1,200}){0,5}\r\n\r\n([^\r]+)/g,
+  /<([\w:.-]{1,100})(?:\s[^<>]{0,500})?>(?:<!\[CDATA\[)?([^<\s][^<]*)/g,
+  /\bname="([^"]{1,100})"[^<>]{0,200}?\b(?:value|content)="([^"]+)/g,
+];
+const FORM_FIELD = /(?<=^|[?&#;\s])([\w.%[\]-]{1,100})=([^&#?\s"'<>]+)/g;
 
 /** Takes credentials out of captured text. One that it has met under a name, it then finds anywhere. */
 export class Masker {
   readonly #met = new Set<string>();
 
-  /** Reads all the parts before it masks any, since a response may echo a request's secret. */
-  static exchange(exchange: Exchange): Exchange {
-    const masker = new Masker();
-    const mask = (): Exchange => ({
-      ...masker.summary(exchange),
-      url: masker.text(exchange.url),
-      request: masker.#message(exchange.request),
-      response: exchange.response && masker.#message(exchange.response),
-    });
-    mask();
-    return mask();
+  /** It reads these first, since one part may echo the secret of another. */
+  constructor(...exchanges: Exchange[]) {
+    for (const exchange of exchanges) this.exchange(exchange);
+  }
+
+  exchange(exchange: Exchange): Exchange {
+    return {
+      ...this.summary(exchange),
+      url: this.text(exchange.url),
+      request: this.#message(exchange.request),
+      response: exchange.response && this.#message(exchange.response),
+    };
   }
 
   summary<Summary extends ExchangeSummary>(summary: Summary): Summary {
@@ -58,21 +63,50 @@ export class Masker {
     };
   }
 
-  text(text: string): string {
-    let masked = text;
-    for (const [kind, pattern] of Object.entries(FIELDS)) {
-      masked = masked.replaceAll(pattern, (whole, name: string, value: string) => {
-        const isSecret =
-          SECRET_NAME.test(name.replace(/(\]|%5D)$/i, "")) ||
-          (kind === "form" && SECRET_PARAMETER.test(name));
-        if (!isSecret) return whole;
-        this.#note(value.replaceAll('"', ""));
-        return whole.slice(0, -value.length) + (kind === "json" ? `"${MASK}"` : MASK);
-      });
+  text(text: string, nesting = 0): string {
+    let masked = this.#json(text).replaceAll(
+      FORM_FIELD,
+      (_whole, name: string, value: string) => `${name}=${this.#formValue(name, value, nesting)}`,
+    );
+    for (const pattern of NAMED_VALUES) {
+      masked = masked.replaceAll(pattern, (whole, name: string, value: string) =>
+        SECRET_NAME.test(name) ? whole.slice(0, -value.length) + this.#hide(value) : whole,
+      );
     }
     masked = masked.replaceAll(SECRET_SHAPES, MASK);
     for (const secret of this.#met) masked = masked.replaceAll(secret, MASK);
     return masked;
+  }
+
+  #formValue(name: string, value: string, nesting: number): string {
+    const plain = unescape(value.replaceAll("+", " "));
+    // In a query, `code` is OAuth's. In JSON it is more often an error's.
+    if (name === "code" || SECRET_NAME.test(unescape(name))) return this.#hide(value, plain);
+    if (plain === value) return value;
+    const masked = nesting < MAX_NESTING ? this.text(plain, nesting + 1) : MASK;
+    return masked === plain ? value : encodeURIComponent(masked.toWellFormed());
+  }
+
+  /** Finds keys anywhere, since the JSON may be cut short, or stand inside a page. */
+  #json(text: string): string {
+    const key = /"([^"\\]{1,100})"\s{0,20}:\s{0,20}(?=[[{"\d-])/g;
+    let [masked, done] = ["", 0];
+    for (let found = key.exec(text); found; found = key.exec(text)) {
+      const [name = "", start] = [found[1], key.lastIndex];
+      // A session as an object, and tokens as a number, are no credentials.
+      const isHarmless =
+        (text[start] === "{" && /session/i.test(name)) ||
+        (/\d/.test(text[start] ?? "") && /tokens/i.test(name));
+      if (!SECRET_NAME.test(name) || isHarmless) continue;
+      const value = jsonValueAt(text, start);
+      masked +=
+        text.slice(done, start) +
+        value.replaceAll(JSON_LEAF, (leaf, colon: string | undefined) =>
+          colon ? leaf : `"${this.#hide(leaf.replaceAll('"', ""))}"`,
+        );
+      done = key.lastIndex = start + value.length;
+    }
+    return masked + text.slice(done);
   }
 
   #message<Part extends Message>(message: Part): Part {
@@ -95,13 +129,34 @@ export class Masker {
 
   #header(name: string, value: string): string {
     if (!SECRET_NAME.test(name) || name.startsWith("access-control-")) return this.text(value);
-    const secrets = name === "set-cookie" ? value.split(";", 1) : value.split(/[;,]/);
-    for (const secret of secrets) this.#note(secret.trim().replace(/^(\w+ |[^=]+=(?=[^=]))/, ""));
-    return MASK;
+    const parts = value
+      .split(/[;,]/, name === "set-cookie" ? 1 : MAX_ECHOES)
+      .map((part) => part.trim().replace(/^(\w+ |[^=]+=(?=[^=]))/, ""));
+    // Cookies and signatures also carry plain words and times, which other text has too.
+    return this.#hide(
+      ...parts.filter((part) => !/cookie|signature/.test(name) || !/^([a-z]+|\d+)$/i.test(part)),
+    );
   }
 
-  #note(secret: string): void {
-    if (secret.length >= MIN_ECHO_LENGTH && secret !== MASK && this.#met.size < 100)
-      this.#met.add(secret);
+  #hide(...secrets: string[]): string {
+    for (const secret of secrets)
+      if (secret.length >= MIN_ECHO_LENGTH && !secret.includes(MASK) && this.#met.size < MAX_ECHOES)
+        this.#met.add(secret);
+    return MASK;
   }
+}
+
+/** A string, with its colon if it is a key, or a number. */
+const JSON_LEAF = /"(?:[^"\\]|\\.)*(?:"(\s{0,20}:)?)?|-?\d[\d.]*/g;
+
+/** The text of the value that starts there, or all the rest if it never ends. */
+function jsonValueAt(text: string, start: number): string {
+  const token = /"(?:[^"\\]|\\.)*"?|-?\d[\d.]*|[[\]{}]/g;
+  token.lastIndex = start;
+  for (let depth = 0, found = token.exec(text); found; found = token.exec(text)) {
+    if (found[0] === "[" || found[0] === "{") depth++;
+    if (found[0] === "]" || found[0] === "}") depth--;
+    if (depth <= 0) return text.slice(start, token.lastIndex);
+  }
+  return text.slice(start);
 }

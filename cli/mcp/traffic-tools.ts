@@ -110,9 +110,11 @@ export const TRAFFIC_TOOLS: Tool[] = [
         ...edits,
         body: body && Buffer.from(body).toString("base64"),
       });
-      const lines = diffLines(Masker.exchange(original), Masker.exchange(exchange));
+      const masker = new Masker(original, exchange);
+      const masked = masker.exchange(exchange);
+      const lines = diffLines(masker.exchange(original), masked);
       const diff = clipped(lines.map(({ text }) => text).join("\n"), MAX_TEXT);
-      return { resigned, warnings, ...untrusted({ replay: shownSummary(exchange), diff }) };
+      return { resigned, warnings, ...untrusted({ replay: shownSummary(masked), diff }) };
     },
   ),
   tool(
@@ -129,7 +131,8 @@ export const TRAFFIC_TOOLS: Tool[] = [
     },
     async (input, desk) => {
       const history = await desk.history(input.tunnel_id);
-      const masked = Masker.exchange(await history.show(input.request_id));
+      const exchange = await history.show(input.request_id);
+      const masked = new Masker(exchange).exchange(exchange);
       const curl = curlCommand(masked, Buffer.from(masked.request.body, "base64"));
       const unmasked = `tunnel requests export ${masked.id} --tunnel ${history.tunnel.id}`;
       // Half of a command would still run.
@@ -172,7 +175,13 @@ export const TRAFFIC_TOOLS: Tool[] = [
     ) => {
       const history = await desk.history(reference);
       const after = given ?? (filters.since ? 0 : ((await history.list({}, 1))[0]?.id ?? 0));
-      const id = await firstMatch(history, { ...filters, from: after + 1 }, seconds * 1000, signal);
+      const wait = desk.waitOf([history.tunnel.id, filters], after);
+      const id = await firstMatch(
+        history,
+        { ...filters, from: wait.from },
+        { except: wait.given, timeoutMs: seconds * 1000, signal },
+      );
+      if (id !== undefined) wait.given.push(id);
       const exchange = id === undefined ? null : shownExchange(await history.show(id));
       return { timed_out: !exchange, after_id: id ?? after, ...untrusted({ exchange }) };
     },

@@ -19,6 +19,7 @@ export async function writeIfChanged(path: string, text: string): Promise<boolea
 }
 
 export interface Staged {
+  /** Also when an earlier build is left, since the move from it was then never finished. */
   hasChanged: boolean;
   /** Removes earlier builds. The old process loads modules from its own until it has stopped. */
   prune: () => Promise<void>;
@@ -42,16 +43,17 @@ export async function stageService(name: string, { keepsLauncher = false } = {})
   }
   await keepSpareNode();
   const earlierLauncher = keepsLauncher ? await readIfPresent(launcherPathOf(name)) : undefined;
+  const earlier = (await readdir(folderOf(name))).filter(
+    (file) => file.startsWith("build-") && file !== build,
+  );
   return {
-    hasChanged: await writeIfChanged(
-      launcherPathOf(name),
-      earlierLauncher?.toString().replace(/build-[\da-f]{12}(?=\/dist\/cli\/main\.js)/, build) ??
-        launcherScript(join(folder, "dist/cli/main.js")),
-    ),
+    hasChanged:
+      (await writeIfChanged(
+        launcherPathOf(name),
+        earlierLauncher?.toString().replace(/build-[\da-f]{12}(?=\/dist\/cli\/main\.js)/, build) ??
+          launcherScript(join(folder, "dist/cli/main.js")),
+      )) || earlier.length > 0,
     prune: async () => {
-      const earlier = (await readdir(folderOf(name))).filter(
-        (file) => file.startsWith("build-") && file !== build,
-      );
       for (const file of earlier)
         await rm(join(folderOf(name), file), { recursive: true, force: true });
     },

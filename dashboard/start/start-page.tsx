@@ -87,7 +87,7 @@ function DomainStep({ domain }: { domain: string | null }): ReactNode {
               ? "This edge is local, so its URLs work on this machine only. For public ones, deploy it to your Cloudflare account:"
               : "Tunnels share this host, under /t/, which suits webhooks and APIs. Logins and static sites need a domain:"}
           </p>
-          <Copyable text="npx tunnel deploy --domain example.com" />
+          <Copyable text={npxCommand("deploy", "--domain", "example.com")} />
         </>
       )}
     </Step>

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import http, { type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import net from "node:net";
 import { type ClientOptions, WebSocket } from "ws";
+import { PROMPT_CLOSE } from "../../cli/agent/edge-socket.ts";
 
 export interface VisitOptions {
   method?: string;
@@ -105,6 +106,7 @@ export function dialSocket(
 ): WebSocket {
   return new WebSocket(url, protocols, {
     perMessageDeflate: false,
+    ...PROMPT_CLOSE,
     createConnection: () => net.connect(Number(new URL(url).port), "127.0.0.1"),
     ...options,
   });

@@ -151,6 +151,12 @@ describe("an edge's own tarball", () => {
   test("runs by npx, against that edge, with nothing configured", async () => {
     await using edge = await TestEdge.start();
     const [machine, npx] = [user.folder("npx-home"), ["npx", "--yes", `${edge.server}/cli.tgz`]];
+    // Its token must not go to the edge of the profile in use.
+    const other = { server: `http://localhost:${await freePort()}`, token: "unused" };
+    writeFileSync(
+      join(machine, "config.yaml"),
+      JSON.stringify({ profile: "other", profiles: { other } }),
+    );
     await using login = user.start([...npx, "login", "--token", ADMIN_TOKEN], { home: machine });
     expect(await login.exited, login.stderr).toBe(0);
     await using cli = user.start(
