@@ -12,7 +12,11 @@ export default defineConfig(({ mode }) => ({
           hookTimeout: 60_000,
         }),
     env: { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false" },
-    // End-to-end tests mostly wait, for sockets and for the product's own timeouts.
-    maxWorkers: 3,
+    globalSetup: "test/harness/compile-cache.ts",
+    expect: { poll: { timeout: 20_000 } },
+    // End-to-end tests often wait, for sockets and for the product's own timeouts.
+    maxWorkers: 4,
+    // Each file has its own edge, so a worker can keep Miniflare and Playwright loaded.
+    isolate: false,
   },
 }));

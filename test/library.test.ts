@@ -16,6 +16,7 @@ vi.stubEnv("TUNNEL_HOME", home.path)
   .stubEnv("TUNNEL_SERVER", edge.server)
   .stubEnv("TUNNEL_TOKEN", ADMIN_TOKEN);
 afterAll(async () => {
+  vi.unstubAllEnvs();
   await app[Symbol.asyncDispose]();
   home[Symbol.dispose]();
 });

@@ -1,7 +1,6 @@
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { lock } from "proper-lockfile";
 import { codeOf, Failure } from "../failure.ts";
 
 const RETRY_MS = 100;
@@ -19,6 +18,7 @@ export async function withFolderLock<Result>(
   { timeoutMs, signal, onWait }: LockOptions,
   work: () => Promise<Result>,
 ): Promise<Result> {
+  const { lock } = await import("proper-lockfile");
   await mkdir(folder, { recursive: true, mode: 0o700 });
   const deadline = Date.now() + timeoutMs;
   // A machine that sleeps outlasts its lock, which is no reason to abandon the work.

@@ -230,11 +230,17 @@ describe("every route in the OpenAPI document", () => {
     expect(Object.keys(TABLE).toSorted()).toEqual(documented.toSorted());
   });
 
+  let unchanged: ReturnType<typeof makeWorld> | undefined;
+
   test.each(documented)(
     "%s lets in whom it should, tells a stranger nothing, and audits a change",
     async (route) => {
       const [[method = "", path = ""], [expected, body] = [""]] = [route.split(" "), TABLE[route]];
-      const world = await makeWorld(route);
+      // A shared world serves these, but for the log, which recalls the stranger's earlier tries.
+      const changesNothing = method === "GET" || !/20\d/.test(expected);
+      const world = await (changesNothing && !/tickets|grants|audit/.test(route)
+        ? (unchanged ??= makeWorld())
+        : makeWorld(route));
       const auditedBefore = await lastAuditId();
       const statuses: number[] = [];
       for (const role of ROLES) {

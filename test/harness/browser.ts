@@ -3,11 +3,16 @@ import { delimiter, resolve } from "node:path";
 import { type Browser, chromium, type Page } from "playwright-core";
 import { afterAll } from "vitest";
 
-const NAME = process.env.CHROMIUM || "chromium";
-const PATH = (NAME.includes("/") ? ["."] : (process.env.PATH ?? "").split(delimiter))
-  .map((directory) => resolve(directory, NAME))
-  .find(existsSync);
-const MISSING = `Chromium was not found as "${NAME}". Install it, or set CHROMIUM to its path.`;
+/** The shell is the same engine with no window around it, and takes half the CPU. */
+const NAMES = process.env.CHROMIUM
+  ? [process.env.CHROMIUM]
+  : ["chromium-headless-shell", "chromium"];
+const PATH = NAMES.flatMap((name) =>
+  (name.includes("/") ? ["."] : (process.env.PATH ?? "").split(delimiter)).map((directory) =>
+    resolve(directory, name),
+  ),
+).find(existsSync);
+const MISSING = `Chromium was not found as ${NAMES.join(" or ")}. Install it, or set CHROMIUM to its path.`;
 
 /** CI installs Chromium, and so never skips the tests that need it. */
 export function hasBrowser(): boolean {

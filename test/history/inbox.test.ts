@@ -184,6 +184,11 @@ test("a full inbox answers 503 and evicts nothing, and access rules come first",
     "/hooks/1",
     "/hooks/2",
   ]);
+
+  await own.api("PATCH", "/api/settings", { inbox: { requests: null, bytes: 2 ** 20 } });
+  const large = () =>
+    post(`${tunnel.url}/hooks/large`, "x".repeat(600_000), { "tunnel-password": "open-sesame" });
+  expect([(await large()).status, (await large()).status]).toEqual([202, 503]);
 });
 
 test("a tunnel does not expire while a webhook waits, and a disabled one accepts none", async () => {

@@ -1,11 +1,12 @@
 import { spawnSync } from "node:child_process";
-import { copyFileSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
 import { appServer, listen, mirror } from "../harness/app.ts";
 import { FaultyLink } from "../harness/faulty-link.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
-import { ROOT, scratchDirectory } from "../harness/scratch.ts";
+import { copyPackage } from "../harness/local-home.ts";
+import { scratchDirectory } from "../harness/scratch.ts";
 import { hasTerminal, Terminal } from "../harness/terminal.ts";
 import { addUser } from "../harness/users.ts";
 import { visit } from "../harness/visitor.ts";
@@ -118,8 +119,7 @@ test("the service starts without the npx cache, the Node that installed it, a ne
   await using link = await FaultyLink.to(edge.port);
   await using machine = newMachine({ ...team.env, TUNNEL_SERVER: `http://localhost:${link.port}` });
   const [cache, nodeFolder] = [join(machine.home, "_npx/package"), join(machine.home, "node-v24")];
-  for (const file of ["package.json", "wrangler.toml", "dist"])
-    cpSync(join(ROOT, file), join(cache, file), { recursive: true });
+  copyPackage(cache);
   mkdirSync(nodeFolder);
   copyFileSync(process.execPath, join(nodeFolder, "node"));
   const { url } = await machine.json(install, {
