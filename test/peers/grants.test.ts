@@ -60,8 +60,10 @@ test("a private tunnel takes its owner and grant holders, and no stranger or mer
   await asOwner("grant", "add", tunnel.name, "guest");
   await using peer = await connect(edge, tunnel.name, { env: guest.env });
   await using own = await connect(edge, tunnel.name, { env: owner.env });
-  const [theirs, mine] = [dial(peer.port), dial(own.port)];
-  expect([await theirs.say("a"), await mine.say("b")]).toEqual(["a", "b"]);
+  const theirs = dial(peer.port);
+  expect(await theirs.say("a")).toBe("a");
+  const mine = dial(own.port);
+  expect(await mine.say("b")).toBe("b");
   expect((await asOwner("peers", tunnel.name)).stdout).toMatch(
     /LAST ACTIVE.*\n\d+ +guest .*\n\d+ +owner/,
   );
