@@ -27,7 +27,7 @@ test("the agent prints the command that reaches it, and either side may speak or
   });
   await using agent = start(edge, ["tcp", app.port, "--subdomain", "mail-1"]);
   const [, command = ""] = await agent.printed(/Connect with: tunnel (.*)/);
-  expect(agent.stderr).toContain("It is private");
+  await agent.printed(/It is private/);
   await using peer = await connect(edge, command.replace(/--listen \d+/, "--listen 0").split(" "));
   using socket = dial(peer.port);
   expect(String((await once(socket, "data"))[0])).toBe("220 ready\n");
