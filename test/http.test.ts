@@ -4,13 +4,13 @@ import type { ServerResponse } from "node:http";
 import net from "node:net";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { afterAll, describe, expect, test } from "vitest";
+import { sha256 } from "../cli/digest.ts";
 import { mirror } from "./harness/app.ts";
 import { edgeForFile } from "./harness/file-edge.ts";
 import { openTunnel } from "./harness/tunnel.ts";
 import { begin, open, read, responseTo, visit } from "./harness/visitor.ts";
 
 const edge = await edgeForFile();
-const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
 describe("a request reaches the app as it was sent", async () => {
   const tunnel = await openTunnel(edge, mirror);

@@ -1,7 +1,8 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import type { ServerResponse } from "node:http";
 import { describe, test } from "vitest";
+import { sha256 } from "../cli/digest.ts";
 import { appServer, echoMessages, mirror } from "./harness/app.ts";
 import { ADMIN_TOKEN, TestEdge } from "./harness/edge.ts";
 import { FaultyLink } from "./harness/faulty-link.ts";
@@ -10,7 +11,6 @@ import { openTunnel, startAgent } from "./harness/tunnel.ts";
 import { begin, open, openSocket, read, responseTo, visit } from "./harness/visitor.ts";
 
 const edge = await edgeForFile();
-const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
 // These wait out the product's real timeouts, so they wait together.
 describe.concurrent("resuming", { timeout: 90_000 }, () => {

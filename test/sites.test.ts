@@ -1,7 +1,8 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { sha256 } from "../cli/digest.ts";
 import { mirror } from "./harness/app.ts";
 import { runCli } from "./harness/cli.ts";
 import { signedIn } from "./harness/cookie-jar.ts";
@@ -15,7 +16,6 @@ import { open, read, visit } from "./harness/visitor.ts";
 
 const edge = await edgeForFile();
 const urlOf = (name: string, path = "/") => `http://${name}.localhost:${edge.port}${path}`;
-const sha256 = (content) => createHash("sha256").update(content).digest("hex");
 const run = (...args: string[]) => runAsAdmin(edge, args);
 
 function folderOf(files: Record<string, string | Buffer>) {

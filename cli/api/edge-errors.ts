@@ -46,13 +46,16 @@ export async function failureOfResponse(server: URL, response: IncomingMessage):
     const body = ApiErrorBody.parse(JSON.parse(String(await readBody(response, 64 * 1024))));
     return new EdgeRefusal(status, body.error);
   } catch {
-    if (status === 407) {
-      const advice = "Put the user name and password in HTTPS_PROXY.";
-      return new Failure("proxy_refused", "The proxy asked for credentials (407).", advice);
-    }
-    return notAnEdge(server, `status ${status}`);
+    return status === 407 ? proxyRefused() : notAnEdge(server, `status ${status}`);
   }
 }
+
+export const proxyRefused = (): Failure =>
+  new Failure(
+    "proxy_refused",
+    "The proxy asked for credentials (407).",
+    "Put the user name and password in HTTPS_PROXY.",
+  );
 
 export function notAnEdge(server: URL, answer: string): Failure {
   return new Failure(

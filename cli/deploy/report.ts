@@ -14,7 +14,7 @@ const ZONE_SETTINGS = [
 ];
 
 /** The route answers, so the address is never used: 100:: is the IPv6 discard prefix. */
-const dnsRecord = (domain: string): Record<"type" | "name" | "content", string> => ({
+export const dnsRecord = (domain: string): Record<"type" | "name" | "content", string> => ({
   type: "AAAA",
   name: `*.${domain}`,
   content: "100::",

@@ -19,18 +19,13 @@ export interface UpdateFlags {
 }
 
 export async function runUpdate(flags: UpdateFlags & EdgeChoice, output: Output): Promise<void> {
-  if (flags.workersOnly)
-    return printUpdate(output, {
-      version: VERSION,
-      updated: false,
-      workers: await refreshServices(output),
-    });
+  if (flags.workersOnly) return updateWorkersAlone(output);
   // No token is needed, so an expired one is no obstacle.
   const api = new Api({ server: (await chooseEdge(flags, output)).server, token: "" });
   const { host } = api.edge.server;
   const release = await api.call(getClientRelease);
   const isOlder = isNewer(VERSION, release.version);
-  const isWanted = release.build !== sha256(await packTar()) && (!isOlder || flags.force === true);
+  const isWanted = (!isOlder || flags.force === true) && release.build !== sha256(await packTar());
   if (isOlder && !isWanted)
     output.log(
       "warn",
@@ -46,12 +41,7 @@ export async function runUpdate(flags: UpdateFlags & EdgeChoice, output: Output)
       news,
     );
   }
-  if (!isWanted)
-    return printUpdate(output, {
-      version: VERSION,
-      updated: false,
-      workers: await refreshServices(output),
-    });
+  if (!isWanted) return updateWorkersAlone(output);
 
   insistOnInstalledPackage();
   const tarball = await api.download(getClientTarball, {});
@@ -70,6 +60,10 @@ export async function runUpdate(flags: UpdateFlags & EdgeChoice, output: Output)
     updated: true,
     workers: await refreshWithNewCli(output),
   });
+}
+
+async function updateWorkersAlone(output: Output): Promise<void> {
+  printUpdate(output, { version: VERSION, updated: false, workers: await refreshServices(output) });
 }
 
 /** This process's own files have just been replaced, and the new version knows its services best. */

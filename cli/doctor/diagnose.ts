@@ -1,11 +1,16 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { ERROR_HEADER } from "../../protocol/errors.ts";
+import { proxyRefused } from "../api/edge-errors.ts";
+import { dnsRecord } from "../deploy/report.ts";
+import { routeFor } from "../deploy/staging.ts";
 import { codeOf, Failure } from "../failure.ts";
 
 const parentOf = ({ hostname }: URL): string => hostname.slice(hostname.indexOf(".") + 1);
 
-const dnsCure = (url: URL): string =>
-  `In the zone's DNS, add a proxied AAAA record *.${parentOf(url)} with the address 100::`;
+function dnsCure(url: URL): string {
+  const { type, name, content } = dnsRecord(parentOf(url));
+  return `In the zone's DNS, add a proxied ${type} record ${name} with the address ${content}`;
+}
 
 /** Puts a likelier cause in place of a bare network error. */
 export function diagnoseNetwork(url: URL, failure: Failure): Failure {
@@ -52,12 +57,7 @@ export function diagnoseAnswer(
       "Turn off Bot Fight Mode and Browser Integrity Check for the zone, and any rule that challenges.",
     );
   }
-  if (status === 407)
-    return new Failure(
-      "proxy_refused",
-      "The proxy asked for credentials (407).",
-      "Put the user name and password in HTTPS_PROXY.",
-    );
+  if (status === 407) return proxyRefused();
   if (typeof refusal === "string")
     return new Failure(
       refusal,
@@ -73,6 +73,6 @@ export function diagnoseAnswer(
   return new Failure(
     "unexpected_answer",
     `${url.host} answered ${status}, and not as a Tunnel edge.`,
-    `Check the address, and that the Worker has the route *.${parentOf(url)}/*. ${dnsCure(url)}`,
+    `Check the address, and that the Worker has the route ${routeFor(parentOf(url))}. ${dnsCure(url)}`,
   );
 }

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Flag, LogQuery, pageOf, Reference, Time } from "./fields.ts";
+import { Flag, Instant, LogQuery, pageOf, Reference, Time } from "./fields.ts";
 import { route } from "./route.ts";
 
 export const Connection = z.object({
@@ -85,8 +85,6 @@ export const AuditEntry = z.object({
   detail: z.record(z.string(), z.unknown()),
 });
 export type AuditEntry = z.infer<typeof AuditEntry>;
-
-const Instant = z.iso.datetime({ offset: true });
 
 export const listAudit = route({
   method: "GET",

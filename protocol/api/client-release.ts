@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { Sha256 } from "./fields.ts";
 import { route } from "./route.ts";
 
 // How an edge hands out the CLI that matches it.
@@ -9,14 +10,12 @@ export const VERSION_HEADER = "tunnel-version";
 /** Among the edge's assets, beside the tarball. */
 export const CLIENT_RELEASE_ASSET = "/cli.json";
 
-const Digest = z.string().regex(/^[\da-f]{64}$/);
-
 export const ClientRelease = z.object({
   version: z.string(),
   /** Of the tarball. */
-  sha256: Digest,
+  sha256: Sha256,
   /** Of its contents, uncompressed. It tells two builds of one version apart. */
-  build: Digest,
+  build: Sha256,
 });
 export type ClientRelease = z.infer<typeof ClientRelease>;
 

@@ -3,6 +3,8 @@ import * as z from "zod";
 // Schemas that several resources share.
 
 export const Time = z.iso.datetime();
+/** A time as a caller may give it, in any zone. */
+export const Instant = z.iso.datetime({ offset: true });
 export const toTime = (ms: number): string => new Date(ms).toISOString();
 export const toTimeOrNull = (ms: number | null): string | null => (ms === null ? null : toTime(ms));
 
@@ -20,6 +22,8 @@ export function line(maxCharacters: number): z.ZodString {
 
 /** An id, or a name in any case. */
 export const Reference = z.string().min(1).max(253).toLowerCase();
+
+export const Sha256 = z.string().regex(/^[\da-f]{64}$/, "must be a SHA-256, in lower-case hex");
 
 export const Email = z.email().max(254).toLowerCase();
 

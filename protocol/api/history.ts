@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { RequestHead } from "../heads.ts";
 import { KiB, MAX_HEAD_BYTES, MiB } from "../limits.ts";
-import { Done, LogQuery, pageOf, Time } from "./fields.ts";
+import { Done, Instant, LogQuery, pageOf, Time } from "./fields.ts";
 import { route } from "./route.ts";
 
 /** Of each body in an exchange's JSON. The rest has a route of its own. */
@@ -56,7 +56,6 @@ export const Exchange = ExchangeSummary.extend({
 });
 export type Exchange = z.infer<typeof Exchange>;
 
-const Instant = z.iso.datetime({ offset: true });
 const Text = z.string().min(1).max(500);
 
 export const ExchangeQuery = LogQuery.extend({

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { MiB } from "../limits.ts";
 import { RuleChanges } from "../rules.ts";
-import { Done, Flag, line, pageOf, PageQuery, Reference, Time } from "./fields.ts";
+import { Done, Flag, line, pageOf, PageQuery, Reference, Sha256, Time } from "./fields.ts";
 import { route } from "./route.ts";
 import { Tunnel } from "./tunnels.ts";
 
@@ -29,8 +29,6 @@ const FilePath = z
     (path) => path.split("/").every((name) => name !== "" && !isHiddenName(name)),
     "must be relative, with no empty or hidden part",
   );
-
-const Sha256 = z.string().regex(/^[\da-f]{64}$/, "must be a SHA-256, in lower-case hex");
 
 export const SiteFile = z.strictObject({
   path: FilePath,

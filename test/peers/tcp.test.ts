@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { MiB } from "../../protocol/limits.ts";
 import { mirror } from "../harness/app.ts";
 import { runCli } from "../harness/cli.ts";
 import { FaultyLink } from "../harness/faulty-link.ts";
@@ -15,7 +16,6 @@ import { eventually } from "../harness/wait.ts";
 import { connect, dial, echo, exchange, offer, start, tcpApp, udpSocket } from "./harness.ts";
 
 const edge = await edgeForFile();
-const MiB = 2 ** 20;
 
 test("the agent prints the command that reaches it, and either side may speak or end first", async () => {
   await using app = await tcpApp(async (socket) => {
