@@ -1,4 +1,5 @@
 import { and, eq, inArray, isNotNull, isNull, or, type SQL, sql } from "drizzle-orm";
+import type { Scope } from "../protocol/api/scopes.ts";
 import { among, type Database, type Statement } from "./database.ts";
 import { dialers } from "./grant-schema.ts";
 import { credentials, hostnames, members, teams, tokens, tunnels, users } from "./schema.ts";
@@ -80,6 +81,9 @@ export interface PolicySource extends OwnerTerms {
     userId: string | null;
     user: string | null;
     expiresAt: number | null;
+    /** The admin token has no record, and so has neither of these. */
+    scopes: Scope[] | null;
+    boundTo: string | null;
   }[];
 }
 
@@ -124,6 +128,8 @@ export async function readPolicies(
         userId: users.id,
         user: users.name,
         expiresAt: tokens.expiresAt,
+        scopes: tokens.scopes,
+        boundTo: sql<string | null>`${tokens.tunnelId}`.as("bound_to"),
       })
       .from(credentials)
       .innerJoin(tunnels, eq(tunnels.id, credentials.tunnelId))

@@ -11,6 +11,8 @@ export interface Credential {
   accountId: string;
   user: string | null;
   expiresAt: number | null;
+  /** Whether it may list the owner's other tunnels. A policy from an older version does not say. */
+  mayListTunnels?: boolean;
 }
 
 /** A share link. Its secret is hashed like a password. */

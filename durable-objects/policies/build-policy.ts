@@ -33,10 +33,11 @@ export function buildPolicy(source: PolicySource, settings: Settings): Policy {
     })),
     agentCerts: settings.clientCerts.agents,
     storage: { history: settings.history, inbox: settings.inbox },
-    credentials: credentials.map(({ hash, userId, user, expiresAt }) => ({
+    credentials: credentials.map(({ hash, userId, user, expiresAt, scopes, boundTo }) => ({
       hash,
       user,
       expiresAt,
+      mayListTunnels: userId !== null && boundTo === null && (scopes?.includes("read") ?? true),
       // A worker is its own account, so that it counts against nobody's quota of tunnels.
       accountId: isWorker(tunnel) ? id : accountFor(userId),
     })),

@@ -1,4 +1,3 @@
-import { isAnonymous, isWorker } from "../../database/tunnel-kinds.ts";
 import { toTime } from "../../protocol/api/fields.ts";
 import type { Meter, QuotaUse } from "../../protocol/api/quotas.ts";
 import { nextReset } from "../../protocol/quotas.ts";
@@ -17,6 +16,15 @@ const REQUESTS_BETWEEN_CHECKS = 200;
 const MAX_WARNED = 200;
 
 type Listener = Required<Selection>;
+
+/** The fullest meter, twice, because only the tunnel's object knows what each agent may see. */
+export interface QuotaWarning {
+  day: number;
+  /** It names the biggest spenders among all of the owner's tunnels. */
+  ofOwner: Meter;
+  /** It names no other tunnel. */
+  ofTunnel: Meter;
+}
 
 interface QuotaWatchParts {
   env: ObjectsEnv;
@@ -81,13 +89,14 @@ export class QuotaWatch {
   }
 
   #warn({ tunnelId, ownerId }: Listener, activity: TunnelActivity[]): void {
-    // Their agents have tokens for one tunnel, and may not list the owner's others.
-    const seesOnlyItself = isAnonymous({ ownerId }) || isWorker({ id: tunnelId });
-    const meters = this.#parts.usage.meters(activity, seesOnlyItself ? { tunnelId } : { ownerId });
-    const [meter] = meters.toSorted((one, other) => fullness(other) - fullness(one));
-    if (!meter) return;
+    const fullest = (visible: Selection): Meter | undefined =>
+      this.#parts.usage
+        .meters(activity, visible)
+        .toSorted((one, other) => fullness(other) - fullness(one))[0];
+    const [ofOwner, ofTunnel] = [fullest({ ownerId }), fullest({ tunnelId, ownerId })];
+    if (!ofOwner || !ofTunnel) return;
     tunnelObject(this.#parts.env, tunnelId)
-      .notifyAgents({ nearQuota: { meter, day: today() } })
+      .warnOfQuota({ day: today(), ofOwner, ofTunnel })
       .catch(() => {});
   }
 }

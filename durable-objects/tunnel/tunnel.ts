@@ -6,10 +6,10 @@ import type { TunnelStatus } from "../../protocol/api/tunnels.ts";
 import { ABNORMAL } from "../../protocol/closing.ts";
 import { HEARTBEAT } from "../../protocol/handshake.ts";
 import type { HeaderList } from "../../protocol/heads.ts";
-import type { Notice } from "../../protocol/notices.ts";
 import type { SignedInVisitor } from "../access/access-endpoints.ts";
 import type { Policy } from "../access/policy.ts";
 import { journalObject, type ObjectsEnv, presenceObject } from "../env.ts";
+import type { QuotaWarning } from "../presence/quota-watch.ts";
 import { within } from "../runtime/deadline.ts";
 import { catchRefusal, type RpcRefusal } from "../runtime/rpc-refusal.ts";
 import { soon } from "../runtime/soon.ts";
@@ -17,6 +17,7 @@ import { TunnelParts } from "./parts.ts";
 import type { PeerTerms } from "./peers/peer-access.ts";
 import type { Copy, Flushed } from "./resend/copier.ts";
 import type { Replayed, ReplayCall } from "./resend/replayer.ts";
+import { credentialOf } from "./sessions/agent-access.ts";
 import { type AttachCall, type DialCall, readCall, upgradeOrRefuse } from "./sessions/calls.ts";
 import type { SocketSession } from "./sessions/socket-session.ts";
 
@@ -179,8 +180,12 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     return this.#parts.peers.list();
   }
 
-  notifyAgents(notice: Notice): void {
-    this.#parts.agents.notify(notice);
+  warnOfQuota({ day, ofOwner, ofTunnel }: QuotaWarning): void {
+    const { agents, policy } = this.#parts;
+    for (const agent of agents.onePerProcess) {
+      const mayList = credentialOf(policy.current, agent.call)?.mayListTunnels;
+      agent.notify({ nearQuota: { day, meter: mayList ? ofOwner : ofTunnel } });
+    }
     this.#advance();
   }
 

@@ -6,7 +6,7 @@ import { TestEdge } from "../harness/edge.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
 import { runAsAdmin } from "../harness/history.ts";
 import { openTunnel } from "../harness/tunnel.ts";
-import { addUser, type TestUser } from "../harness/users.ts";
+import { addUser, bearerOf, type TestUser } from "../harness/users.ts";
 import { open, visit } from "../harness/visitor.ts";
 import { eventually, PATIENCE_MS } from "../harness/wait.ts";
 
@@ -109,6 +109,30 @@ test(
     await visit(early.url);
     await early.cli.next("request");
     expect(early.cli.stdout.match(/Free plan/g)).toHaveLength(1);
+  },
+);
+
+test(
+  "an agent whose token may not list tunnels hears only of its own",
+  { tags: ["long"] },
+  async () => {
+    await using own = await TestEdge.start();
+    const ann = await addUser(own, "ann");
+    const { id } = (await ann.api("POST", "/api/tunnels", { name: "box" })).json;
+    await runAsAdmin(own, ["stats", "--quota-warning", "on"]);
+    await spend(own, { tunnelId: id, ownerId: ann.id, name: "box" }, 2000);
+    await spend(own, { tunnelId: "tun_secret", ownerId: ann.id, name: "secret" }, 85_000);
+
+    await using agents = new AsyncDisposableStack();
+    const warningFor = async (limits: object) => {
+      const { token } = (await ann.api("POST", "/api/tokens", { label: "ci", ...limits })).json;
+      const options = { args: ["--subdomain", "box", "--pool"], env: bearerOf(own, token).env };
+      const { cli } = agents.use(await openTunnel(own, "127.0.0.1:9", options));
+      return (await cli.next("hint", ({ message }) => message.includes("Free plan"))).message;
+    };
+    expect(await warningFor({})).toContain("secret has used most");
+    expect(await warningFor({ tunnel: "box" })).toContain("box has used most: 2%");
+    expect(await warningFor({ scopes: ["attach"] })).toContain("box has used most: 2%");
   },
 );
 

@@ -145,8 +145,11 @@ export class Agents {
 
   /** Sends a notice to each agent once, however many connections it has. */
   notify(notice: Notice): void {
-    const byProcess = new Map(this.online.map((agent) => [agent.hello.agent, agent]));
-    for (const agent of byProcess.values()) agent.notify(notice);
+    for (const agent of this.onePerProcess) agent.notify(notice);
+  }
+
+  get onePerProcess(): AgentSession[] {
+    return [...new Map(this.online.map((agent) => [agent.hello.agent, agent])).values()];
   }
 
   /** Returns the least busy agent that can take a request now. Those in `tried` come last. */
