@@ -80,6 +80,7 @@ test.each<[string, VisitOptions]>([
   ["a GET with a body", { body: "query", headers: { "content-length": "5" } }],
   ["a PUT without one", { method: "PUT" }],
   ["an OPTIONS", { method: "OPTIONS" }],
+  ["a WebSocket handshake", { headers: { connection: "upgrade", upgrade: "WebSocket" } }],
   ["a login's link", { path: "/.tunnel/enter?ticket=x" }],
 ])("%s is not sent again", async (_name, options) => {
   const headers = { ...options.headers, "x-resets": "1" };

@@ -8,8 +8,10 @@ function isReset(error: unknown): boolean {
 }
 
 /** The first attempt may have reached the app, so only a request that changes nothing qualifies. */
-function isRepeatable({ method, body, signal, url }: Request): boolean {
+function isRepeatable({ method, headers, body, signal, url }: Request): boolean {
   if ((method !== "GET" && method !== "HEAD") || body || signal.aborted) return false;
+  // A WebSocket handshake is a GET too, but it may use up a ticket in the app.
+  if (headers.get("upgrade")?.toLowerCase() === "websocket") return false;
   // The edge's own links there are meant to be used once.
   return !new URL(url).pathname.startsWith("/.tunnel/");
 }
