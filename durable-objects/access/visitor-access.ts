@@ -63,6 +63,8 @@ export class VisitorAccess {
   #checkLimits(result: AccessResult, tunnelId: string): AccessResult {
     if ("refusal" in result) return result;
     const { limits, policy } = this.#parts;
+    // A limit would tell the visitor to try again soon, which would not help.
+    if (policy.current?.barred) return { head: result.head, refusal: { code: "disabled" } };
     const refusal = limits.checkRequest(result.head, tunnelId, policy.rules);
     return refusal ? { head: result.head, refusal } : result;
   }
