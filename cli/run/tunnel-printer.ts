@@ -175,12 +175,13 @@ export class TunnelPrinter implements TunnelObserver {
         ? `It is public: ${who} can connect.`
         : `It is private. Let someone else in with: tunnel grant add ${event.name} <user>`,
     );
-    if (!event.public && event.guards.includes("login"))
-      this.#log(
-        name,
-        "info",
-        "A login is required of its visitors, so --public also needs --no-require-login.",
+    if (!event.public && event.guards.includes("login")) {
+      const isDefault = event.rulesInForce.some(
+        ({ source, rules }) => (source === "team" || source === "edge") && rules.requireLogin,
       );
+      const advice = isDefault ? " To set that default aside, add --no-require-login." : "";
+      this.#log(name, "info", `A required login keeps it private, even with --public.${advice}`);
+    }
     if (this.#output.isJson) return;
     const secret = generatedSecret ? `TUNNEL_SECRET=${generatedSecret} ` : "";
     this.#output.line(`${this.#label(name)}Connect with: ${printable(secret + command)}`);

@@ -1,8 +1,18 @@
 import type { Backlog } from "../api/history.ts";
 import type { ListedTunnel, Protections, Tunnel } from "../api/tunnels.ts";
-import { isClosed, openPathsOf, type RuleSource } from "../rule-sources.ts";
+import {
+  admitsPeersWithoutGrant,
+  isClosed,
+  openPathsOf,
+  type RuleSource,
+} from "../rule-sources.ts";
 import { protectionsOf } from "./describe-rules.ts";
-import { ACCESS_WORDS, describeSources, SOURCE_WORDS } from "./describe-sources.ts";
+import {
+  ACCESS_WORDS,
+  describeSources,
+  SOURCE_WORDS,
+  type SourcedLine,
+} from "./describe-sources.ts";
 import { describeUnknownRules } from "./describe-unknown-rules.ts";
 import { RULE_OPTIONS } from "./rule-options.ts";
 
@@ -39,13 +49,20 @@ export interface RuleInForce {
   origin: string;
 }
 
-export const describeRulesInForce = (tunnel: Protected): RuleInForce[] =>
-  describeSources(tunnel.rulesInForce ?? []).map(({ label, text, source }) => ({
-    label,
-    text,
+export function describeRulesInForce(tunnel: Protected): RuleInForce[] {
+  const sources = tunnel.rulesInForce ?? [];
+  const { label: publicLabel, words } = RULE_OPTIONS.public;
+  const isOverridden = ({ label, text }: SourcedLine): boolean =>
+    label === publicLabel && text === words.on && !admitsPeersWithoutGrant(sources);
+  return describeSources(sources).map((line) => ({
+    label: line.label,
+    text: isOverridden(line) ? `${words.off}; another rule overrides "public"` : line.text,
     origin:
-      source === "agent" && isAgentAway(tunnel) ? "from the last agent" : SOURCE_WORDS[source],
+      line.source === "agent" && isAgentAway(tunnel)
+        ? "from the last agent"
+        : SOURCE_WORDS[line.source],
   }));
+}
 
 export const formatRule = ({ label, text, origin }: RuleInForce): string =>
   `${label}: ${text} (${origin})`;

@@ -227,3 +227,12 @@ test("a name can change its protocol, but not from under an agent", async () => 
   expect(tunnel.id).toEqual(web.id);
   expect((await visit(web.url)).status).toBe(404);
 });
+
+test("the banner of a tunnel that a login keeps private does not call it public", async () => {
+  await using agent = start(edge, ["tcp", 9, "--public", "--require-login"]);
+  await agent.printed(
+    /Who may connect: its owners, and those with a grant; another rule overrides/,
+  );
+  await agent.printed(/A required login keeps it private, even with --public\.\n/);
+  expect(agent.stderr).not.toContain("anyone");
+});
