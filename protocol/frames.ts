@@ -4,7 +4,7 @@ import { Closing } from "./closing.ts";
 import { isVisitorErrorCode, ProtocolError, type ResetReason } from "./errors.ts";
 import { Ready } from "./handshake.ts";
 import { RequestHead, ResponseHead } from "./heads.ts";
-import { MAX_HEAD_BYTES, MAX_MESSAGE_BYTES } from "./limits.ts";
+import { MAX_COMPRESSED_DATA_BYTES, MAX_HEAD_BYTES, MAX_MESSAGE_BYTES } from "./limits.ts";
 import { decodeText, encodeText } from "./text.ts";
 
 /** Marks the last piece of a WebSocket message, and says which sort of message it was. */
@@ -12,7 +12,7 @@ export type Boundary = "text" | "binary";
 
 /** A frame about the connection. It has stream id 0, and is neither counted nor sent again. */
 export type LinkFrame =
-  | { type: "ready"; received: number }
+  | ({ type: "ready" } & Ready)
   | { type: "ack"; offset: number }
   | { type: "ping" }
   | { type: "drain" }
@@ -30,7 +30,16 @@ export type StreamFrame = { stream: number } & (
   | { type: "reset"; reason: ResetReason }
 );
 
-export type Frame = LinkFrame | StreamFrame;
+/** A data frame whose bytes are compressed. `length` is that of its bytes before compression. */
+export interface CompressedFrame {
+  type: "compressed";
+  stream: number;
+  length: number;
+  compressed: Uint8Array;
+  boundary: Boundary | undefined;
+}
+
+export type Frame = LinkFrame | StreamFrame | CompressedFrame;
 
 const TYPE_CODES = {
   ready: 0x01,
@@ -46,12 +55,14 @@ const TYPE_CODES = {
   end: 0x14,
   close: 0x15,
   reset: 0x16,
-} as const satisfies Record<Frame["type"], number>;
+} as const satisfies Record<(LinkFrame | StreamFrame)["type"], number>;
 
 const BOUNDARY_FLAGS = { text: 1, binary: 2 } as const;
+const COMPRESSED_FLAG = 4;
 
 /** Type (1 byte), flags (1), stream id (6), payload length (4). */
 const HEADER_BYTES = 12;
+const LENGTH_BYTES = 4;
 
 /** A frame whose size is known, and whose payload has not been copied yet. */
 export interface EncodedFrame {
@@ -63,7 +74,7 @@ export interface EncodedFrame {
   length: number;
 }
 
-export function encodeFrame(frame: Frame): EncodedFrame {
+export function encodeFrame(frame: LinkFrame | StreamFrame): EncodedFrame {
   if (frame.type === "data") return encodeData(frame.stream, [frame.bytes], frame.boundary);
   const payload = encodePayload(frame);
   const stream = "stream" in frame ? frame.stream : 0;
@@ -85,10 +96,17 @@ export function encodeData(
   return { code: TYPE_CODES.data, flags, stream, payload, length: totalLength(payload) };
 }
 
-function encodePayload(frame: Exclude<Frame, { type: "data" }>): Uint8Array {
+export function encodeCompressed(data: EncodedFrame, compressed: Uint8Array): EncodedFrame {
+  const length = new Uint8Array(LENGTH_BYTES);
+  writeUint(length, 0, LENGTH_BYTES, data.length);
+  const payload = [length, compressed];
+  return { ...data, flags: data.flags | COMPRESSED_FLAG, payload, length: totalLength(payload) };
+}
+
+function encodePayload(frame: Exclude<LinkFrame | StreamFrame, { type: "data" }>): Uint8Array {
   switch (frame.type) {
     case "ready":
-      return encodeJson({ received: frame.received });
+      return encodeJson({ received: frame.received, brotli: frame.brotli });
     case "ack":
       return encodeNumber(frame.offset);
     case "open":
@@ -111,6 +129,7 @@ function encodePayload(frame: Exclude<Frame, { type: "data" }>): Uint8Array {
 }
 
 export const isData = (frame: EncodedFrame): boolean => frame.code === TYPE_CODES.data;
+export const isCompressed = (frame: EncodedFrame): boolean => (frame.flags & COMPRESSED_FLAG) !== 0;
 export const frameSize = (frame: EncodedFrame): number => HEADER_BYTES + frame.length;
 
 export function packMessage(frames: readonly EncodedFrame[]): Uint8Array {
@@ -147,6 +166,7 @@ export interface DecodedMessage {
 export function decodeMessage(message: Uint8Array): DecodedMessage {
   if (message.length > MAX_MESSAGE_BYTES) throw new ProtocolError("message too large");
   const decoded: DecodedMessage = { frames: [], streamBytes: 0 };
+  let decompressedBytes = 0;
   for (let at = 0; at < message.length;) {
     const end = at + HEADER_BYTES + readUint(message, at + 8, 4);
     if (end > message.length) throw new ProtocolError("truncated frame");
@@ -160,6 +180,8 @@ export function decodeMessage(message: Uint8Array): DecodedMessage {
     if (frame && "stream" in frame !== (encoded.stream !== 0)) {
       throw new ProtocolError(`${frame.type} frame on stream ${encoded.stream}`);
     }
+    if (frame?.type === "compressed") decompressedBytes += frame.length;
+    if (decompressedBytes > MAX_MESSAGE_BYTES) throw new ProtocolError("message too large");
     if (frame) decoded.frames.push(frame);
     if (encoded.stream !== 0) decoded.streamBytes += end - at;
     at = end;
@@ -171,7 +193,7 @@ export function decodeMessage(message: Uint8Array): DecodedMessage {
 function decodeFrame({ code, flags, stream, payload }: ReceivedFrame): Frame | undefined {
   switch (code) {
     case TYPE_CODES.ready:
-      return { type: "ready", received: decodeJson(Ready, payload).received };
+      return { type: "ready", ...decodeJson(Ready, payload) };
     case TYPE_CODES.ack:
       return { type: "ack", offset: decodeNumber(payload) };
     case TYPE_CODES.ping:
@@ -187,6 +209,7 @@ function decodeFrame({ code, flags, stream, payload }: ReceivedFrame): Frame | u
     case TYPE_CODES.head:
       return { type: "head", stream, head: decodeJson(ResponseHead, payload) };
     case TYPE_CODES.data:
+      if (flags & COMPRESSED_FLAG) return decodeCompressed(stream, payload, decodeBoundary(flags));
       return { type: "data", stream, bytes: payload, boundary: decodeBoundary(flags) };
     case TYPE_CODES.credit:
       return { type: "credit", stream, bytes: decodeNumber(payload) };
@@ -201,6 +224,22 @@ function decodeFrame({ code, flags, stream, payload }: ReceivedFrame): Frame | u
     default:
       return undefined;
   }
+}
+
+function decodeCompressed(
+  stream: number,
+  payload: Uint8Array,
+  boundary: Boundary | undefined,
+): CompressedFrame {
+  const length = readUint(payload, 0, LENGTH_BYTES);
+  if (length > MAX_COMPRESSED_DATA_BYTES) throw new ProtocolError("compressed frame too large");
+  return {
+    type: "compressed",
+    stream,
+    length,
+    compressed: payload.subarray(LENGTH_BYTES),
+    boundary,
+  };
 }
 
 function decodeBoundary(flags: number): Boundary | undefined {

@@ -40,6 +40,8 @@ export const Hello = z.object({
   notices: z.boolean().optional(),
   /** After a delivery could not reach its app, the agent sends `reachable` when the app is back. */
   watchesApps: z.boolean().optional(),
+  /** The agent offers to compress data frames, in both directions. */
+  brotli: z.boolean().optional(),
 });
 export type Hello = z.infer<typeof Hello>;
 
@@ -54,7 +56,12 @@ export const encodeHello = (hello: Hello | PeerHello): string =>
   encodeURIComponent(JSON.stringify(hello));
 
 /** The edge's first frame on every connection. */
-export const Ready = z.object({ received: z.int().nonnegative() });
+export const Ready = z.object({
+  received: z.int().nonnegative(),
+  /** The edge accepts the hello's offer. An older edge would pass compressed bytes on as they are. */
+  brotli: z.boolean().optional(),
+});
+export type Ready = z.infer<typeof Ready>;
 
 /** Close codes on the agent's connection. After any other code, the session can be resumed. */
 export const CLOSE = {

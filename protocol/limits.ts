@@ -9,8 +9,10 @@ export const DAY_SECONDS = DAY_MS / 1000;
 
 /** The largest request or response head, as encoded in its frame. Cloudflare accepts twice this. */
 export const MAX_HEAD_BYTES = 64 * KiB;
-/** One WebSocket message between the edge and an agent. */
+/** One WebSocket message between the edge and an agent, and what its frames decompress to. */
 export const MAX_MESSAGE_BYTES = 1 * MiB;
+/** The data in one compressed frame. Compressing this much holds the sender up for about 3 ms. */
+export const MAX_COMPRESSED_DATA_BYTES = 128 * KiB;
 /** One message on a visitor's WebSocket. It is held whole in the object, which has 128 MB. */
 export const MAX_WEBSOCKET_MESSAGE_BYTES = 8 * MiB;
 

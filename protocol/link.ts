@@ -5,9 +5,11 @@ import {
   encodeFrame,
   type Frame,
   frameSize,
+  isCompressed,
   type LinkFrame,
   packMessage,
 } from "./frames.ts";
+import { LinkSpeed } from "./link-speed.ts";
 import { LinkWindow } from "./link-window.ts";
 import { Queue } from "./queue.ts";
 
@@ -22,8 +24,15 @@ export interface LinkOffsets {
 interface SentMessage {
   message: Uint8Array;
   endOffset: number;
-  /** Set when the message asked for an immediate answer, which then measures the round trip. */
-  pingedAt: number | undefined;
+  /** A message that was sent again has none, because its acknowledgement measures nothing. */
+  timing: Timing | undefined;
+}
+
+interface Timing {
+  sentAt: number;
+  bytesInFlight: number;
+  /** The message asked for an immediate answer, which then measures the round trip. */
+  hasPing: boolean;
 }
 
 const PING = encodeFrame({ type: "ping" });
@@ -39,6 +48,7 @@ export class Link {
   readonly #unacknowledged = new Queue<SentMessage>();
   #transport: Transport | undefined;
   #window = new LinkWindow();
+  #speed = new LinkSpeed();
   #sent: number;
   #acknowledged: number;
   #received: number;
@@ -74,6 +84,10 @@ export class Link {
     return this.#window.messageBytes;
   }
 
+  get bytesPerMs(): number {
+    return this.#speed.bytesPerMs;
+  }
+
   /** Whether the peer has pinged, and no message has left since. */
   get owesAck(): boolean {
     return this.#owesAck;
@@ -87,10 +101,11 @@ export class Link {
   /** Continues over a new connection, whose peer has received everything before `offset`. */
   attach(transport: Transport, offset: number): void {
     if (!this.canResumeFrom(offset)) throw new ProtocolError("cannot resume from that offset");
-    for (const sent of this.#unacknowledged) sent.pingedAt = undefined;
+    for (const sent of this.#unacknowledged) sent.timing = undefined;
     this.#acknowledge(offset);
     this.#transport = transport;
     this.#window = new LinkWindow();
+    this.#speed = new LinkSpeed();
     for (const { message } of this.#unacknowledged) transport(message);
     if (this.bytesInFlight > 0) this.signal({ type: "ping" });
   }
@@ -107,12 +122,14 @@ export class Link {
     // Requests and responses acknowledge each other, so only bulk data needs a ping. Pings are much
     // less than a window apart, so a full window always has an acknowledgement on its way.
     const unpingedBytes = this.#sent - Math.max(this.#pingedOffset, this.#acknowledged);
-    const pings = unpingedBytes >= this.#window.messageBytes;
-    if (pings) this.#pingedOffset = this.#sent;
+    // The sender must soon learn whether this link is worth compressing for.
+    const needsSpeed = !this.#speed.isMeasured && frames.some(isCompressed);
+    const hasPing = needsSpeed || unpingedBytes >= this.#window.messageBytes;
+    if (hasPing) this.#pingedOffset = this.#sent;
 
-    const message = this.#pack(pings ? [...frames, PING] : frames);
-    const pingedAt = pings ? this.#now() : undefined;
-    this.#unacknowledged.push({ message, endOffset: this.#sent, pingedAt });
+    const message = this.#pack(hasPing ? [...frames, PING] : frames);
+    const timing = { sentAt: this.#now(), bytesInFlight: this.bytesInFlight, hasPing };
+    this.#unacknowledged.push({ message, endOffset: this.#sent, timing });
     this.#transport?.(message);
   }
 
@@ -140,15 +157,22 @@ export class Link {
   #acknowledge(offset: number): void {
     if (offset > this.#sent) throw new ProtocolError("acknowledged more than was sent");
     const before = this.#acknowledged;
-    let pingedAt: number | undefined;
+    let newest: Timing | undefined;
+    let pinged: Timing | undefined;
     let oldest = this.#unacknowledged.first;
     for (; oldest && oldest.endOffset <= offset; oldest = this.#unacknowledged.first) {
       this.#unacknowledged.shift();
       this.#acknowledged = oldest.endOffset;
-      pingedAt = oldest.pingedAt ?? pingedAt;
+      newest = oldest.timing;
+      if (newest?.hasPing) pinged = newest;
     }
-    if (pingedAt === undefined) return;
+    if (!newest) return;
+    const now = this.#now();
+    this.#speed.raise(newest.bytesInFlight, now - newest.sentAt);
+    if (!pinged) return;
+    const tripMs = now - pinged.sentAt;
     const wasFull = before < this.#filledOffset;
-    this.#window.measure(this.#acknowledged - before, this.#now() - pingedAt, wasFull);
+    this.#window.measure(this.#acknowledged - before, tripMs, wasFull);
+    this.#speed.measure(pinged.bytesInFlight, tripMs, wasFull);
   }
 }

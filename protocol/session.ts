@@ -1,13 +1,23 @@
+import type { Compression } from "./compression.ts";
 import { INITIAL_CREDIT } from "./credit.ts";
 import { ProtocolError, type ResetReason } from "./errors.ts";
-import { type EncodedFrame, encodeFrame, frameSize, isData, type LinkFrame } from "./frames.ts";
+import {
+  type CompressedFrame,
+  type EncodedFrame,
+  encodeFrame,
+  frameSize,
+  isData,
+  type LinkFrame,
+} from "./frames.ts";
 import type { RequestHead } from "./heads.ts";
-import { MAX_HEAD_BYTES, MiB } from "./limits.ts";
+import { MAX_COMPRESSED_DATA_BYTES, MAX_HEAD_BYTES, MAX_MESSAGE_BYTES, MiB } from "./limits.ts";
 import { Link, type LinkOffsets, type Transport } from "./link.ts";
 import { Queue } from "./queue.ts";
 import { Stream, type StreamHost, type StreamState } from "./stream.ts";
 
 const MAX_URGENT_BYTES = 2 * MiB;
+/** Text shrinks about this much, so a compressed frame takes this many messages' worth of it. */
+const USUAL_COMPRESSION = 4;
 
 export interface SessionOptions {
   now: () => number;
@@ -29,6 +39,8 @@ export interface SessionOptions {
  */
 export class Session {
   readonly link: Link;
+  /** Set once both sides have agreed to compress. */
+  compression: Compression | undefined;
   readonly #options: SessionOptions;
   readonly #streams = new Map<number, Stream>();
   /** Frames that go ahead of all data. */
@@ -104,8 +116,10 @@ export class Session {
     const { meter } = this.#options;
     for (const frame of this.link.receive(message)) {
       if (meter && frame.type === "data") meter.bytesOut += frame.bytes.length;
+      if (meter && frame.type === "compressed") meter.bytesOut += frame.length;
       if (!("stream" in frame)) this.#options.onLinkFrame(frame);
       else if (frame.type === "open") this.#accept(frame.stream, frame.head);
+      else if (frame.type === "compressed") this.#receiveCompressed(frame);
       // Frames may still be in flight after a reset, so those for unknown streams are dropped.
       else this.#streams.get(frame.stream)?.receive(frame);
     }
@@ -126,6 +140,15 @@ export class Session {
     this.#lastOpened = id;
     const window = { size: INITIAL_CREDIT.toAgent, freed: 0 };
     onOpen(this.#add({ id, credit: INITIAL_CREDIT.toEdge, window }), head);
+  }
+
+  /** Its stream gets a data frame, and so charges the credit for the bytes' full length. */
+  #receiveCompressed(frame: CompressedFrame): void {
+    if (!this.compression) throw new ProtocolError("unexpected compressed frame");
+    const stream = this.#streams.get(frame.stream);
+    if (!stream) return;
+    const bytes = this.compression.decompress(frame);
+    stream.receive({ type: "data", stream: stream.id, bytes, boundary: frame.boundary });
   }
 
   #add(state: StreamState): Stream {
@@ -160,13 +183,30 @@ export class Session {
     const frames: EncodedFrame[] = [];
     // The last message may exceed the window, so that data is not split into tiny messages.
     const budget = this.link.messageBytes;
-    for (let size = 0; size < budget;) {
-      const frame = this.#takeUrgent() ?? this.#takeTurn(budget - size, served);
-      if (!frame) break;
+    const { compression, link } = this;
+    let size = 0;
+    let uncompressedSize = 0;
+    while (size < budget && uncompressedSize < MAX_MESSAGE_BYTES / 2) {
+      const compresses = this.#compressesNext();
+      const maxBytes = compresses
+        ? Math.min(USUAL_COMPRESSION * budget, MAX_COMPRESSED_DATA_BYTES)
+        : budget - size;
+      const taken = this.#takeUrgent() ?? this.#takeTurn(maxBytes, served);
+      if (!taken) break;
+      const frame =
+        compression && compresses ? compression.compress(taken, link.bytesPerMs) : taken;
       frames.push(frame);
       size += frameSize(frame);
+      uncompressedSize += frameSize(taken);
     }
     return frames;
+  }
+
+  #compressesNext(): boolean {
+    if (!this.compression || !this.#urgent.isEmpty) return false;
+    const [stream] = this.#waiting;
+    const data = stream?.nextData;
+    return data !== undefined && this.compression.mayHelp(data, this.link.bytesPerMs);
   }
 
   #takeUrgent(): EncodedFrame | undefined {

@@ -96,6 +96,12 @@ export class Stream {
     return next !== undefined && (next.type !== "data" || this.#credit > FRAME_COST);
   }
 
+  /** The oldest write that waits, if the next frame is data. */
+  get nextData(): Uint8Array | undefined {
+    const next = this.#outbox.first;
+    return next?.type === "data" ? next.bytes : undefined;
+  }
+
   /** Returns false, and sends nothing, if the head is too large. */
   respond(head: ResponseHead): boolean {
     const frame = encodeFrame({ type: "head", stream: this.id, head });

@@ -43,6 +43,8 @@ export interface AgentOptions
   pool: boolean;
   replace: boolean;
   reconnect: boolean;
+  /** Unless this is false, the agent offers to compress what crosses a slow link. */
+  compress?: boolean;
   /** Agents with one id do not compete for a tunnel. */
   agentId?: string;
   /** If the tunnel's record has a port, the agent uses it instead of the target's port. */
@@ -141,6 +143,7 @@ export class Agent {
       rules,
       notices: true,
       watchesApps: true,
+      brotli: this.#options.compress ?? true,
     };
     try {
       return await openAgentSocket(this.#tunnelClaim.edge, id, hello, signal);

@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
+import * as zlib from "node:zlib";
 import type { WebSocket } from "ws";
 import { closeArguments } from "../../protocol/closing.ts";
-import { CLOSE, HEARTBEAT, type Hello } from "../../protocol/handshake.ts";
+import { Compression } from "../../protocol/compression.ts";
+import { CLOSE, HEARTBEAT, type Hello, type Ready } from "../../protocol/handshake.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
 import { type Notice, parseNotice } from "../../protocol/notices.ts";
 import { Session } from "../../protocol/session.ts";
@@ -39,7 +41,7 @@ export class EdgeSession {
       defer: setImmediate,
       onOpen,
       onLinkFrame: (frame) => {
-        if (frame.type === "ready") this.#ready(frame.received);
+        if (frame.type === "ready") this.#ready(frame);
         const notice = frame.type === "notice" && parseNotice(frame.json);
         if (notice) onNotice?.(notice);
       },
@@ -127,14 +129,15 @@ export class EdgeSession {
     }
   }
 
-  #ready(edgeReceived: number): void {
+  #ready({ received, brotli }: Ready): void {
     if (!this.#current) return;
     const { socket } = this.#current;
     const send = (message: Uint8Array): void => {
       socket.send(message);
       countRelayedBytes(message.length);
     };
-    this.#session.attach(send, edgeReceived);
+    this.#session.compression = brotli ? new Compression(zlib) : undefined;
+    this.#session.attach(send, received);
     this.#isEstablished = this.#becameReady = true;
   }
 }

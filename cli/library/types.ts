@@ -31,6 +31,7 @@ export interface TunnelOptions {
   pool?: boolean;
   count?: number;
   reconnect?: boolean;
+  compress?: boolean;
   /** Such as `/api=4000`, `/api=4000,strip` or `/docs=./docs`. With routes, no target is needed. */
   route?: string[];
   stripPrefix?: boolean;

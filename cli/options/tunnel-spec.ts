@@ -51,6 +51,7 @@ export async function specFrom(target: string, flags: TunnelFlags): Promise<Tunn
     pool: flags.pool ?? false,
     count: flags.count ?? AGENT_OPTIONS.count.default,
     reconnect: flags.reconnect ?? true,
+    compress: flags.compress ?? true,
     hostHeader: hostHeader ?? "rewrite",
     modeMemory: hostHeader === undefined ? rememberedModes : undefined,
     translateResponses: flags.translate ?? true,

@@ -66,6 +66,13 @@ export const AGENT_OPTIONS = {
     heading: "Tunnel:",
     appliesTo: AGENTS,
   },
+  compress: {
+    type: "switchOff",
+    schema: z.boolean(),
+    help: "do not compress what crosses a slow link to the edge",
+    heading: "Tunnel:",
+    appliesTo: AGENTS,
+  },
   defaults: {
     type: "switchOff",
     schema: z.boolean(),

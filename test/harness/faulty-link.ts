@@ -15,6 +15,8 @@ export class FaultyLink implements AsyncDisposable {
   #newConnections: "pass" | "refuse" | "swallow" = "pass";
   /** Called with everything that the near end sends. */
   onSend: ((bytes: Buffer) => void) | undefined;
+  /** Called with everything that the far end sends. */
+  onReceive: ((bytes: Buffer) => void) | undefined;
 
   static async to(port: number, shape: LinkShape = {}): Promise<FaultyLink> {
     const link = new FaultyLink();
@@ -66,6 +68,7 @@ export class FaultyLink implements AsyncDisposable {
     const pair = { near, far, isSilent: false };
     this.#pairs.add(pair);
     near.on("data", (bytes: Buffer) => this.onSend?.(bytes));
+    far.on("data", (bytes: Buffer) => this.onReceive?.(bytes));
     for (const [from, to] of [
       [near, far],
       [far, near],

@@ -15,6 +15,14 @@ export class ServedEdge implements AsyncDisposable {
     return this.#home.path;
   }
 
+  get port(): number {
+    return Number(this.#port);
+  }
+
+  get token(): string {
+    return readFileSync(join(this.home, "local-edge/admin-token"), "utf8").trim();
+  }
+
   urlOf(name: string): string {
     return `http://${name}.localhost:${this.#port}`;
   }
@@ -58,7 +66,7 @@ export class ServedEdge implements AsyncDisposable {
   #options(): CliOptions {
     const env = {
       TUNNEL_SERVER: `http://localhost:${this.#port}`,
-      TUNNEL_TOKEN: readFileSync(join(this.home, "local-edge/admin-token"), "utf8").trim(),
+      TUNNEL_TOKEN: this.token,
     };
     return { home: this.home, env, command: [process.execPath, this.#entry] };
   }

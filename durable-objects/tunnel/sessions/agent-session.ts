@@ -1,4 +1,6 @@
+import zlib from "node:zlib";
 import type { Traffic } from "../../../protocol/api/activity.ts";
+import { Compression } from "../../../protocol/compression.ts";
 import type { LinkFrame } from "../../../protocol/frames.ts";
 import { CLOSE, type Dismissal } from "../../../protocol/handshake.ts";
 import type { Notice, RulesNotice } from "../../../protocol/notices.ts";
@@ -39,6 +41,8 @@ export class AgentSession extends SocketSession {
     super({ state, meter, lastOpened, onDrain, onReachable, onLeave }, saved);
     this.call = call;
     this.hello = call.hello;
+    const compresses = saved ? saved.compresses : call.hello.brotli;
+    if (compresses) this.session.compression = new Compression(zlib);
     this.connectedAt = saved?.connectedAt ?? Date.now();
     this.#isDraining = saved?.isDraining ?? false;
   }
@@ -76,7 +80,16 @@ export class AgentSession extends SocketSession {
 
   saveWith(shared: SharedState): void {
     const { call, connectedAt, isDraining } = this;
-    this.save((link) => ({ role: "agent", ...link, call, connectedAt, isDraining, shared }));
+    const compresses = this.session.compression !== undefined;
+    this.save((link) => ({
+      role: "agent",
+      ...link,
+      call,
+      connectedAt,
+      isDraining,
+      compresses,
+      shared,
+    }));
   }
 }
 

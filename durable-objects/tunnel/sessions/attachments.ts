@@ -35,6 +35,8 @@ export interface AgentAttachment extends SavedLink {
   call: AttachCall;
   connectedAt: number;
   isDraining: boolean;
+  /** The hello cannot tell, because an older object saved the offer without accepting it. */
+  compresses?: boolean;
   shared: SharedState;
 }
 
@@ -71,9 +73,12 @@ export type Attachment = AgentAttachment | VisitorAttachment | PeerAttachment;
 
 /** Sockets outlive deploys. One of another version or role is closed, and its owner reconnects. */
 const VERSION = 1;
+/** After a rollback, an older edge must close such a socket, because it cannot decompress. */
+const COMPRESSING_VERSION = 2;
 
 export function writeAttachment(socket: WebSocket, attachment: Attachment): void {
-  socket.serializeAttachment({ version: VERSION, attachment });
+  const compresses = attachment.role === "agent" && attachment.compresses;
+  socket.serializeAttachment({ version: compresses ? COMPRESSING_VERSION : VERSION, attachment });
 }
 
 export type Saved<Kind extends Attachment> = Kind & { socket: WebSocket };
@@ -89,7 +94,8 @@ export function readSockets(state: DurableObjectState): SavedSockets {
   const sockets: SavedSockets = { agents: [], visitors: [], peers: [], unknown: [] };
   for (const socket of state.getWebSockets()) {
     const kept: { version: number; attachment: Attachment } | null = socket.deserializeAttachment();
-    if (kept?.version !== VERSION) sockets.unknown.push(socket);
+    if (kept?.version !== VERSION && kept?.version !== COMPRESSING_VERSION)
+      sockets.unknown.push(socket);
     else if (kept.attachment.role === "agent") sockets.agents.push({ ...kept.attachment, socket });
     else if (kept.attachment.role === "peer") sockets.peers.push({ ...kept.attachment, socket });
     else if (kept.attachment.role === "visitor")

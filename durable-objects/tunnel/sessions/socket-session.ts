@@ -104,10 +104,8 @@ export class SocketSession {
     this.lose();
     this.#heardAt = Date.now();
     const { received } = this.session.link.offsets;
-    sendIfOpen(
-      socket,
-      packMessage([{ type: "ready", received } as const, ...greeting].map(encodeFrame)),
-    );
+    const ready: LinkFrame = { type: "ready", received, brotli: this.session.compression && true };
+    sendIfOpen(socket, packMessage([ready, ...greeting].map(encodeFrame)));
     this.#use(socket, offset);
   }
 
