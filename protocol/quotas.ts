@@ -1,4 +1,4 @@
-import { DAY_MS, HOUR_MS } from "./limits.ts";
+import { DAY_MS, HOUR_MS, MINUTE_MS } from "./limits.ts";
 
 /** The quotas of Cloudflare's Free plan that an edge can use up, with their names in messages. */
 export const QUOTA_NAMES = {
@@ -42,6 +42,10 @@ export function spentQuotaIn(error: unknown): Quota | undefined {
   return WORDINGS.find(([, wording]) => wording.test(error.message))?.[0];
 }
 
+/** Cloudflare answers for the Worker with this error, as text or as a page, when its requests are spent. */
+export const isWorkerLimitPage = (status: number, body: string): boolean =>
+  status >= 400 && /\b1027\b/.test(body);
+
 const isQuota = (id: string): id is Quota => Object.hasOwn(QUOTA_NAMES, id);
 
 /** A later edge may name a quota that this version does not know. */
@@ -65,3 +69,15 @@ export const spentQuotaHeaders = (quota: Quota): Record<string, string> => ({
   [QUOTA_HEADER]: quota,
   "retry-after": String(secondsUntilRetry(quota, Date.now())),
 });
+
+/** The operator can end a spent quota at any time, by moving to a Paid plan. */
+const QUOTA_DELAY_MS = { first: MINUTE_MS, max: 10 * MINUTE_MS };
+/** After a quota has reset, the agents return within this time. */
+const RETURN_MS = 30_000;
+
+/** Returns how long to wait when a quota has been spent for `outageMs`. */
+export function quotaBackoffMs(now: number, outageMs: number, random: () => number): number {
+  const ceiling = Math.min(QUOTA_DELAY_MS.max, Math.max(QUOTA_DELAY_MS.first, outageMs));
+  const afterReset = nextReset(now) - now + RETURN_MS * random();
+  return Math.round(Math.min(afterReset, ceiling * (0.5 + random() / 2)));
+}

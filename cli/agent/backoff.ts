@@ -1,14 +1,13 @@
-import { MINUTE_MS, SESSION_HOLD_MS } from "../../protocol/limits.ts";
-import { nextReset } from "../../protocol/quotas.ts";
+import { SESSION_HOLD_MS } from "../../protocol/limits.ts";
+import { quotaBackoffMs } from "../../protocol/quotas.ts";
+import { SpentQuota } from "../api/edge-errors.ts";
+
+export { quotaBackoffMs };
 
 const FIRST_DELAY_MS = 50;
 /** This limit applies while the edge may still be holding visitors' requests for us. */
 const EAGER_MAX_DELAY_MS = 1000;
 const MAX_DELAY_MS = 10_000;
-/** The operator can end a spent quota at any time, by moving to a Paid plan. */
-const QUOTA_DELAY_MS = { first: MINUTE_MS, max: 10 * MINUTE_MS };
-/** After a quota has reset, the agents return within this time. */
-const RETURN_MS = 30_000;
 
 /** Returns how long to wait after `failures` failed attempts in a row that began `outageMs` ago. */
 export function backoffMs(failures: number, outageMs: number, random: () => number): number {
@@ -19,9 +18,9 @@ export function backoffMs(failures: number, outageMs: number, random: () => numb
   return Math.round(ceiling * (0.5 + random() / 2));
 }
 
-/** Returns how long to wait when a quota has been spent for `outageMs`. */
-export function quotaBackoffMs(now: number, outageMs: number, random: () => number): number {
-  const ceiling = Math.min(QUOTA_DELAY_MS.max, Math.max(QUOTA_DELAY_MS.first, outageMs));
-  const afterReset = nextReset(now) - now + RETURN_MS * random();
-  return Math.round(Math.min(afterReset, ceiling * (0.5 + random() / 2)));
+/** Returns how long to wait after `error`, which is far longer if it says that a quota is spent. */
+export function delayAfter(error: unknown, failures: number, outageMs: number): number {
+  return error instanceof SpentQuota
+    ? quotaBackoffMs(Date.now(), outageMs, Math.random)
+    : backoffMs(failures, outageMs, Math.random);
 }

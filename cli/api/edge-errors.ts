@@ -4,9 +4,15 @@ import { TLSSocket } from "node:tls";
 import { ApiErrorBody } from "../../protocol/api/errors.ts";
 import { flagOf } from "../../protocol/options/option.ts";
 import { RULES } from "../../protocol/options/options.ts";
-import { describeSpentQuota, type Quota, QUOTA_HEADER, quotaNamed } from "../../protocol/quotas.ts";
+import {
+  describeSpentQuota,
+  isWorkerLimitPage,
+  type Quota,
+  QUOTA_HEADER,
+  quotaNamed,
+} from "../../protocol/quotas.ts";
 import { Failure, messageOf } from "../base/failure.ts";
-import { adviceForQuota, isWorkerLimitPage } from "./spent-quota.ts";
+import { adviceForQuota } from "./spent-quota.ts";
 
 /** An error response from the edge itself, as opposed to a proxy or the network. */
 export class EdgeRefusal extends Failure {

@@ -1,10 +1,6 @@
 import { describeSpentQuota, isStorage, type Quota } from "../../protocol/quotas.ts";
 import { Failure } from "../base/failure.ts";
 
-/** Cloudflare answers for the Worker with this error, as text or as a page, when its requests are spent. */
-export const isWorkerLimitPage = (status: number, body: string): boolean =>
-  status >= 400 && /\b1027\b/.test(body);
-
 export function adviceForQuota(quota: Quota): string {
   return isStorage(quota)
     ? "Delete tunnels, histories or sites, or move the account to Workers Paid."

@@ -7,12 +7,13 @@ import { CLOSE, encodeHello, HELLO_HEADER, SUBPROTOCOL } from "../../protocol/ha
 import { CONNECTED } from "../../protocol/heads.ts";
 import { MAX_MESSAGE_BYTES, SESSION_HOLD_MS, SILENCE_LIMIT_MS } from "../../protocol/limits.ts";
 import type { Stream } from "../../protocol/stream.ts";
-import { backoffMs } from "../agent/backoff.ts";
+import { backoffMs, delayAfter } from "../agent/backoff.ts";
 import { EdgeSession, type SocketClose } from "../agent/edge-session.ts";
 import { openEdgeSocket } from "../agent/edge-socket.ts";
 import { Api } from "../api/api.ts";
-import { EdgeRefusal, withAdvice } from "../api/edge-errors.ts";
+import { EdgeRefusal, SpentQuota, withAdvice } from "../api/edge-errors.ts";
 import type { Edge } from "../api/edge.ts";
+import { spentQuotaFailure } from "../api/spent-quota.ts";
 import { Failure } from "../base/failure.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 5000;
@@ -38,6 +39,8 @@ export class Dialer {
   /** The body of each request for a ticket. An anonymous peer needs no ticket. */
   readonly #ticketRequest: { capability: string | undefined } | undefined;
   readonly #closing = new AbortController();
+  /** A local program cannot wait for minutes. So until `retryAt`, it is refused without a call. */
+  #spent: { failure: Failure; since: number; retryAt: number } | undefined;
 
   private constructor(
     api: Api,
@@ -113,25 +116,41 @@ export class Dialer {
   async #socketFor({ identity }: EdgeSession): Promise<WebSocket> {
     const { signal } = this.#closing;
     const { id, protocol } = this.offer;
-    const retryForMs =
-      identity.received === undefined ? SESSION_HOLD_MS : SILENCE_LIMIT_MS + SESSION_HOLD_MS;
+    const isNew = identity.received === undefined;
+    if (isNew && this.#spent && Date.now() < this.#spent.retryAt) throw this.#spent.failure;
+    const retryForMs = isNew ? SESSION_HOLD_MS : SILENCE_LIMIT_MS + SESSION_HOLD_MS;
     for (let failures = 0, since = Date.now(); ; failures++) {
       try {
-        const body = identity.received === undefined ? this.#ticketRequest : undefined;
+        const body = isNew ? this.#ticketRequest : undefined;
         const ticket =
           body && (await this.#api.call(createTicket, { params: { id }, body, signal })).ticket;
-        return await openEdgeSocket(this.#api.edge, fillRoute(dialTunnel, { params: { id } }), {
-          protocols: [SUBPROTOCOL],
-          headers: { [HELLO_HEADER]: encodeHello({ ...identity, protocol, ticket }) },
-          maxPayload: MAX_MESSAGE_BYTES,
-          timeoutMs: HANDSHAKE_TIMEOUT_MS,
-          signal,
-        });
+        const socket = await openEdgeSocket(
+          this.#api.edge,
+          fillRoute(dialTunnel, { params: { id } }),
+          {
+            protocols: [SUBPROTOCOL],
+            headers: { [HELLO_HEADER]: encodeHello({ ...identity, protocol, ticket }) },
+            maxPayload: MAX_MESSAGE_BYTES,
+            timeoutMs: HANDSHAKE_TIMEOUT_MS,
+            signal,
+          },
+        );
+        this.#spent = undefined;
+        return socket;
       } catch (error) {
+        if (error instanceof SpentQuota) throw this.#noteSpent(error);
         if ((error instanceof EdgeRefusal && error.isFinal) || Date.now() - since > retryForMs)
           throw error;
         await sleep(backoffMs(failures, 0, Math.random), undefined, { signal });
       }
     }
+  }
+
+  #noteSpent(error: SpentQuota): Failure {
+    const now = Date.now();
+    const since = this.#spent?.since ?? now;
+    const failure = spentQuotaFailure(error.quota);
+    this.#spent = { failure, since, retryAt: now + delayAfter(error, 0, now - since) };
+    return failure;
   }
 }

@@ -2,8 +2,9 @@ import type { IncomingHttpHeaders } from "node:http";
 import { ERROR_HEADER } from "../../protocol/errors.ts";
 import { dnsRecord, routeFor } from "../../protocol/formats/zone.ts";
 import { QUOTA_HEADER, quotaNamed } from "../../protocol/quotas.ts";
+import { isWorkerLimitPage } from "../../protocol/quotas.ts";
 import { proxyRefused } from "../api/edge-errors.ts";
-import { isWorkerLimitPage, spentQuotaFailure } from "../api/spent-quota.ts";
+import { spentQuotaFailure } from "../api/spent-quota.ts";
 import { codeOf, Failure } from "../base/failure.ts";
 
 const parentOf = ({ hostname }: URL): string => hostname.slice(hostname.indexOf(".") + 1);

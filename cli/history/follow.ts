@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type ExchangeSummary, followRequests } from "../../protocol/api/history.ts";
 import { HEARTBEAT } from "../../protocol/handshake.ts";
 import { MiB } from "../../protocol/limits.ts";
-import { backoffMs } from "../agent/backoff.ts";
+import { delayAfter } from "../agent/backoff.ts";
 import { openEdgeSocket } from "../agent/edge-socket.ts";
 import { Heartbeat } from "../agent/heartbeat.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
@@ -59,16 +59,17 @@ export async function watchFeed(
   signal: AbortSignal,
 ): Promise<void> {
   for (let failures = 0, since = Date.now(); !signal.aborted;) {
+    let failure: unknown;
     try {
       await listen(history, listener, signal);
       [failures, since] = [0, Date.now()];
     } catch (error) {
       if (error instanceof EdgeRefusal && error.isFinal) throw error;
       if (!signal.aborted) listener.failed(messageOf(error));
+      failure = error;
     }
-    await sleep(backoffMs(failures++, Date.now() - since, Math.random), null, { signal }).catch(
-      () => {},
-    );
+    const delayMs = delayAfter(failure, failures++, Date.now() - since);
+    await sleep(delayMs, null, { signal }).catch(() => {});
   }
 }
 

@@ -6,6 +6,7 @@ import {
   type Route,
   type RouteInput,
 } from "../../protocol/api/route.ts";
+import { describeSpentQuota, isWorkerLimitPage } from "../../protocol/quotas.ts";
 import { Preference } from "../preference.ts";
 import { refreshCookies } from "./cookies.ts";
 
@@ -52,11 +53,23 @@ export async function send<Path extends string, Query extends z.ZodObject, Body 
     else location.reload();
   }
   if (response.ok) return response;
-  const error = ApiErrorBody.safeParse(await response.json().catch(() => null)).data?.error;
-  if (!error || !isApiErrorCode(error.code))
-    throw new Error(`The edge answered ${response.status}.`);
-  throw new ApiError(error.code, error.message, error);
+  throw errorOf(response.status, await response.text().catch(() => ""));
 }
+
+function errorOf(status: number, body: string): Error {
+  try {
+    const { error } = ApiErrorBody.parse(JSON.parse(body));
+    if (isApiErrorCode(error.code)) return new ApiError(error.code, error.message, error);
+  } catch {
+    const message = describeSpentQuota("workerRequests");
+    if (isWorkerLimitPage(status, body))
+      return new ApiError("unavailable", message, { reason: "quota_spent" });
+  }
+  return new Error(`The edge answered ${status}.`);
+}
+
+export const isSpentQuota = (error: unknown): error is ApiError =>
+  error instanceof ApiError && error.reason === "quota_spent";
 
 export function explain(error: unknown): string {
   if (!(error instanceof Error)) return String(error);

@@ -14,6 +14,8 @@ const MAX_KEPT = 500;
 
 export interface Live {
   isConnected: boolean;
+  /** Names the spent quota, if that is why there is no connection. */
+  spentQuota?: string;
   /** The events since the page was opened, newest first. */
   events: EdgeEvent[];
 }
@@ -43,7 +45,7 @@ export function useLive({ credential, teams }: Me): Live {
     return follow({
       path: () => fillRoute(followEvents, { query: { after } }),
       onOpen() {
-        setLive((was) => ({ ...was, isConnected: true }));
+        setLive((was) => ({ ...was, isConnected: true, spentQuota: undefined }));
         void queries.invalidateQueries();
       },
       onMessage(json) {
@@ -53,6 +55,7 @@ export function useLive({ credential, teams }: Me): Live {
         gathered.push(...events.filter(({ action }) => action !== "listening"));
       },
       onTrouble: () => setLive((was) => ({ ...was, isConnected: false })),
+      onSpentQuota: (spentQuota) => setLive((was) => ({ ...was, spentQuota })),
     });
   }, [isAllowed, slugs]);
   return live;

@@ -1,6 +1,8 @@
 import { getMe } from "../../protocol/api/account.ts";
+import { getStatus } from "../../protocol/api/status.ts";
 import { HEARTBEAT } from "../../protocol/handshake.ts";
-import { call } from "./client.ts";
+import { quotaBackoffMs } from "../../protocol/quotas.ts";
+import { call, isSpentQuota } from "./client.ts";
 
 const HEARTBEAT_MS = 30_000;
 const MAX_RETRY_MS = 30_000;
@@ -12,6 +14,19 @@ export interface Feed {
   onOpen: () => void;
   onMessage: (json: unknown) => void;
   onTrouble: () => void;
+  /** Follows `onTrouble`, with a sentence that names the quota and its reset. */
+  onSpentQuota?: (message: string) => void;
+}
+
+/** A browser is not told why a handshake failed, so this asks. It also renews an expired cookie. */
+async function findSpentQuota(): Promise<string | undefined> {
+  try {
+    await call(getMe, { context: "personal" });
+    const { spentQuota, problem } = await call(getStatus);
+    return spentQuota ? problem : undefined;
+  } catch (error) {
+    return isSpentQuota(error) ? error.message : undefined;
+  }
 }
 
 /**
@@ -20,6 +35,20 @@ export interface Feed {
 export function follow(feed: Feed): () => void {
   let close: (() => void) | undefined;
   let failures = 0;
+  let retry: number | undefined;
+  /** When the first of the failed handshakes in a row ended. */
+  let failingSince: number | undefined;
+  const watching = new AbortController();
+
+  const backOffIfSpent = async (): Promise<void> => {
+    const message = await findSpentQuota();
+    // The feed may have opened or been stopped in the meantime.
+    if (!message || failingSince === undefined || watching.signal.aborted) return;
+    feed.onSpentQuota?.(message);
+    close?.();
+    const now = Date.now();
+    retry = setTimeout(connect, quotaBackoffMs(now, now - failingSince, Math.random));
+  };
 
   const connect = (): void => {
     close?.();
@@ -27,15 +56,14 @@ export function follow(feed: Feed): () => void {
     const socket = new WebSocket(new URL(feed.path(), location.origin.replace("http", "ws")));
     const listening = new AbortController();
     const { signal } = listening;
-    let [hasOpened, isAnswered, retry] = [false, true, 0];
+    let [hasOpened, isAnswered] = [false, true];
 
     const lose = (): void => {
       close?.();
       if (!hasOpened) {
         feed.onTrouble();
-        // A browser is not told why a handshake failed. This call renews the cookie if it has
-        // expired.
-        call(getMe, { context: "personal" }).catch(() => {});
+        failingSince ??= Date.now();
+        void backOffIfSpent();
       }
       retry = setTimeout(connect, Math.min(MAX_RETRY_MS, 100 * 1.5 ** failures++));
     };
@@ -46,7 +74,7 @@ export function follow(feed: Feed): () => void {
       socket.send(HEARTBEAT.request);
     }, HEARTBEAT_MS);
     const onOpen = (): void => {
-      [hasOpened, failures] = [true, 0];
+      [hasOpened, failures, failingSince] = [true, 0, undefined];
       feed.onOpen();
     };
     const onMessage = ({ data }: MessageEvent<string>): void => {
@@ -64,7 +92,6 @@ export function follow(feed: Feed): () => void {
     };
   };
 
-  const watching = new AbortController();
   document.addEventListener("visibilitychange", connect, { signal: watching.signal });
   addEventListener("online", connect, { signal: watching.signal });
   connect();

@@ -4,7 +4,7 @@ import { getMe, type Me } from "../../protocol/api/account.ts";
 import { context } from "../api/client.ts";
 import { LiveContext, useLive } from "../api/live.ts";
 import { MeContext } from "../api/me.ts";
-import { useApi } from "../api/queries.ts";
+import { useApi, useSpentQuota } from "../api/queries.ts";
 import { usePreference } from "../preference.ts";
 import { Loaded } from "../ui/states.tsx";
 import { Toasts } from "../ui/toast.tsx";
@@ -19,6 +19,7 @@ export function App(): ReactNode {
 
 function SignedIn({ me }: { me: Me }): ReactNode {
   const live = useLive(me);
+  const spentQuota = useSpentQuota() ?? live.spentQuota;
   const [chosen, [path]] = [usePreference(context), useLocation()];
   const isMember = chosen === "personal" || me.teams.some(({ slug }) => `team:${slug}` === chosen);
   useEffect(() => {
@@ -32,9 +33,11 @@ function SignedIn({ me }: { me: Me }): ReactNode {
         </a>
         <Sidebar />
         <main id="main" tabIndex={-1}>
-          {!live.isConnected && (
+          {(spentQuota || !live.isConnected) && (
             <p className="notice warning" role="status">
-              The connection to the edge is lost, and what you see may be out of date. Reconnecting…
+              {spentQuota
+                ? `${spentQuota} What you see may be out of date.`
+                : "The connection to the edge is lost, and what you see may be out of date. Reconnecting…"}
             </p>
           )}
           <ErrorBoundary key={path.split("/")[1]}>{isMember && <Routes />}</ErrorBoundary>

@@ -3,9 +3,11 @@ import { afterAll, afterEach, expect, test } from "vitest";
 import { appServer, listen } from "../harness/app.ts";
 import { runCli } from "../harness/cli.ts";
 import { ADMIN_TOKEN, TestEdge } from "../harness/edge.ts";
+import { FaultyLink } from "../harness/faulty-link.ts";
 import { openTunnel, startAgent } from "../harness/tunnel.ts";
 import { type Answer, visit } from "../harness/visitor.ts";
 import { wrappedBundle } from "../harness/wrapped-bundle.ts";
+import { connect, dial, echo, offer, start, tcpApp } from "../peers/harness.ts";
 
 const bundle = wrappedBundle(join(import.meta.dirname, "spent"));
 const edge = await TestEdge.start({}, bundle.path);
@@ -123,4 +125,30 @@ test("an agent and the doctor know Cloudflare's answer for spent Worker requests
   const named = "Worker requests. It resets at 00:00 UTC.";
   expect((await agent.next("reconnecting")).reason).toContain(named);
   expect((await doctor(`http://localhost:${cloudflare.port}`)).stdout).toContain(named);
+});
+
+test("a listener and a peer name the quota, and then stop asking", { tags: ["long"] }, async () => {
+  const { name } = (await edge.api("POST", "/api/tunnels", {})).json;
+  await using app = await tcpApp(echo);
+  await using offered = await offer(edge, "tcp", app.port);
+  await using link = await FaultyLink.to(edge.port);
+  await using peer = await connect(edge, offered.name);
+  await using listener = start(edge, ["listen", name, "--to", 9, "--json"], { via: link });
+  await listener.next("listening");
+  const named = "Durable Object requests. It resets at 00:00 UTC.";
+  const refusedDial = async () => {
+    using _socket = dial(peer.port);
+    return (await peer.cli.next("error")).message;
+  };
+
+  await spend("calls", ofObjects("volume of requests"));
+  link.cut();
+  expect((await listener.next("waiting")).message).toContain(named);
+  expect(await refusedDial()).toContain(named);
+
+  // Both would succeed now, if they asked. A whole run of the doctor gives them the time.
+  await spend();
+  expect(await refusedDial()).toContain(named);
+  await doctor(edge.server);
+  expect(listener.stdout).not.toContain("reconnected");
 });

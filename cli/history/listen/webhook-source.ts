@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as z from "zod";
 import { getWebhookCopy, listWebhooks, type WebhookQuery } from "../../../protocol/api/webhooks.ts";
-import { backoffMs } from "../../agent/backoff.ts";
+import { delayAfter } from "../../agent/backoff.ts";
 import type { Api } from "../../api/api.ts";
-import { EdgeRefusal, isUnknownRoute } from "../../api/edge-errors.ts";
+import { EdgeRefusal, isUnknownRoute, SpentQuota } from "../../api/edge-errors.ts";
 import { Failure } from "../../base/failure.ts";
 import { History } from "../history.ts";
 import type { ListenEvent } from "./events.ts";
@@ -70,21 +70,25 @@ export class WebhookSource {
 
   async #retrying<Result>(call: () => Promise<Result>): Promise<Result> {
     const startedAt = Date.now();
-    let hasReported = false;
+    let reported: string | undefined;
     for (let failures = 0; ; failures++) {
       try {
         const result = await call();
-        if (hasReported) this.#report({ event: "reconnected" });
+        if (reported) this.#report({ event: "reconnected" });
         return result;
       } catch (error) {
         this.#signal.throwIfAborted();
         if (!isPassing(error)) throw error;
         const outageMs = Date.now() - startedAt;
-        if (!hasReported && outageMs >= QUIET_MS) {
-          hasReported = true;
+        const isNews =
+          error instanceof SpentQuota
+            ? error.message !== reported
+            : !reported && outageMs >= QUIET_MS;
+        if (isNews) {
+          reported = error.message;
           this.#report({ event: "waiting", for: "edge", message: error.message });
         }
-        await sleep(backoffMs(failures, outageMs, Math.random), null, { signal: this.#signal });
+        await sleep(delayAfter(error, failures, outageMs), null, { signal: this.#signal });
       }
     }
   }
