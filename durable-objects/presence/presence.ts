@@ -94,9 +94,10 @@ export class Presence extends DurableObject<ObjectsEnv> {
     this.#quotas.noteRequests(requests);
   }
 
-  addTally(spender: Spender, tally: Tally): void {
+  addTally(spender: Spender, tally: Partial<Tally>): void {
+    const { requests = 0, journalCalls = 0, apiCalls = 0 } = tally;
     this.#usage.record(spender, tally);
-    this.#quotas.noteRequests(tally.requests + tally.journalCalls);
+    this.#quotas.noteRequests(requests + journalCalls + apiCalls);
   }
 
   quotaUse(visible: Selection): QuotaUse {

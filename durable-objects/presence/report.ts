@@ -46,6 +46,8 @@ export interface Report {
   traffic: Traffic;
   /** When that traffic began. An older object leaves this out. */
   countedAt?: number;
+  /** How many requests it has stored in its inbox since then. An older object leaves this out. */
+  inboxRequests?: number;
 }
 
 /** Selects the tunnels for a query. With neither field, it selects all of them. */

@@ -38,6 +38,10 @@ export const PRESENCE_SCHEMA = [
     requests INTEGER NOT NULL, messages INTEGER NOT NULL, journalCalls INTEGER NOT NULL,
     awakeSeconds REAL NOT NULL, PRIMARY KEY (day, tunnelId, ownerId)
   ) WITHOUT ROWID;`,
+  `ALTER TABLE hours ADD COLUMN inboxRequests INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE tallies ADD COLUMN inboxRequests INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE tallies ADD COLUMN apiCalls INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE tallies ADD COLUMN apiWrites INTEGER NOT NULL DEFAULT 0;`,
 ];
 
 /** Returns a condition on only the columns that have a value, so that SQLite can use an index. */

@@ -4,7 +4,6 @@ import type { Report, Selection } from "./report.ts";
 import { matching } from "./schema.ts";
 
 const COUNTERS = ["requests", "errors", "bytesIn", "bytesOut", "waitMs"] as const;
-const ADD = COUNTERS.map((name) => `${name} = ${name} + excluded.${name}`).join(", ");
 const SUMS = COUNTERS.map((name) => `sum(${name}) AS ${name}`).join(", ");
 
 const monthOf = (time: number): string => new Date(time).toISOString().slice(0, 7);
@@ -17,24 +16,13 @@ export class TrafficLog {
     this.#sql = sql;
   }
 
-  record({ tunnel, traffic, budgetOf, countedAt = Date.now() }: Report): void {
-    const values = COUNTERS.map((name) => traffic[name]);
-    if (values.every((value) => value === 0)) return;
-    const add = (table: string, key: Record<string, string | number>): void => {
-      const columns = [...Object.keys(key), ...COUNTERS];
-      const row = [...Object.values(key), ...values];
-      this.#sql.exec(
-        `INSERT INTO ${table} (${columns.join()}) VALUES (${row.map(() => "?").join()})
-         ON CONFLICT DO UPDATE SET ${ADD}`,
-        ...row,
-      );
-    };
-    add("hours", {
-      hour: countedAt - (countedAt % HOUR_MS),
-      ownerId: tunnel.ownerId,
-      tunnelId: tunnel.id,
-    });
-    add("totals", { ownerId: tunnel.ownerId, protocol: tunnel.protocol });
+  record({ tunnel, traffic, budgetOf, countedAt = Date.now(), inboxRequests = 0 }: Report): void {
+    const counts = Object.fromEntries(COUNTERS.map((name) => [name, traffic[name]]));
+    if (inboxRequests === 0 && COUNTERS.every((name) => traffic[name] === 0)) return;
+    const { id: tunnelId, ownerId, protocol } = tunnel;
+    const hour = countedAt - (countedAt % HOUR_MS);
+    this.#add("hours", { hour, ownerId, tunnelId }, { ...counts, inboxRequests });
+    this.#add("totals", { ownerId, protocol }, counts);
     if (budgetOf === undefined) return;
     this.#sql.exec(
       `INSERT INTO workerUsage (month, accountId, requests) VALUES (?, ?, ?)
@@ -71,5 +59,16 @@ export class TrafficLog {
       before - HOUR_MS,
     );
     this.#sql.exec("DELETE FROM workerUsage WHERE month < ?", monthOf(before));
+  }
+
+  #add(table: string, key: Record<string, string | number>, counts: Record<string, number>): void {
+    const row = { ...key, ...counts };
+    const columns = Object.keys(row);
+    const sums = Object.keys(counts).map((name) => `${name} = ${name} + excluded.${name}`);
+    this.#sql.exec(
+      `INSERT INTO ${table} (${columns.join()}) VALUES (${columns.map(() => "?").join()})
+       ON CONFLICT DO UPDATE SET ${sums.join()}`,
+      ...Object.values(row),
+    );
   }
 }

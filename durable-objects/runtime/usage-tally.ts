@@ -7,14 +7,36 @@ export interface Tally {
   journalCalls: number;
   /** The time for which unfinished work, such as an open response, kept the object awake. */
   awakeSeconds: number;
+  /** Requests that were stored in the inbox. */
+  inboxRequests: number;
+  /** Requests that a Keeper answered: the API and the pages. */
+  apiCalls: number;
+  /** Those of the calls that change something. */
+  apiWrites: number;
 }
 
 /** A point is about a 100,000th of one of the Free plan's daily quotas. */
-const POINTS: Tally = { requests: 1, messages: 1 / 20, journalCalls: 1, awakeSeconds: 1 };
+const POINTS: Tally = {
+  requests: 1,
+  messages: 1 / 20,
+  journalCalls: 1,
+  awakeSeconds: 1,
+  inboxRequests: 5,
+  apiCalls: 1,
+  apiWrites: 0,
+};
 const MIN_BATCH_POINTS = 50;
 const MAX_BATCH_POINTS = 1000;
 
-const emptyTally = (): Tally => ({ requests: 0, messages: 0, journalCalls: 0, awakeSeconds: 0 });
+export const emptyTally = (): Tally => ({
+  requests: 0,
+  messages: 0,
+  journalCalls: 0,
+  awakeSeconds: 0,
+  inboxRequests: 0,
+  apiCalls: 0,
+  apiWrites: 0,
+});
 
 /**
  * Counts in memory, and sends the counts when they are worth a call. Batches grow while the object

@@ -134,6 +134,11 @@ export class TunnelParts {
       access: this.access,
       inbox: this.inbox,
       refusals: this.refusals,
+      // The traffic reports count a request only while there is an agent.
+      onStored: () =>
+        this.agents.areExpected
+          ? this.reporter.noteInboxRequest()
+          : this.tally.add("inboxRequests"),
     });
     this.peers = new Peers({ ...common, state, limits: this.limits, onChange: advanceSoon }, peers);
 

@@ -23,6 +23,9 @@ const MAX_DEPARTURES = 100;
 
 const endOfHour = (time: number): number => time - (time % HOUR_MS) + HOUR_MS;
 
+/** An older object saves no count for the inbox. */
+type SavedReporter = ReporterState & { inboxRequests?: number };
+
 export interface ReporterOptions {
   /** Returns nothing when the tunnel has no policy. */
   describe: () => TunnelDescription | undefined;
@@ -41,6 +44,7 @@ export class Reporter {
   /** The traffic since the last report. Other classes add to these counters. */
   readonly traffic: Traffic;
   readonly #options: ReporterOptions;
+  #inboxRequests: number;
   #left: Departure[] = [];
   #dueAt: number | null;
   #delayMs: number;
@@ -53,9 +57,10 @@ export class Reporter {
   #sending: Promise<void> | undefined;
   #isStale = false;
 
-  constructor(options: ReporterOptions, saved: ReporterState | undefined) {
+  constructor(options: ReporterOptions, saved: SavedReporter | undefined) {
     this.#options = options;
     this.traffic = saved?.traffic ?? noTraffic();
+    this.#inboxRequests = saved?.inboxRequests ?? 0;
     this.#dueAt = saved?.dueAt ?? null;
     this.#delayMs = saved?.delayMs ?? FIRST_DELAY_MS;
     this.#reportedAt = saved?.reportedAt ?? 0;
@@ -66,9 +71,10 @@ export class Reporter {
       void this.report();
   }
 
-  get state(): ReporterState {
+  get state(): SavedReporter {
     return {
       traffic: this.traffic,
+      inboxRequests: this.#inboxRequests,
       dueAt: this.#dueAt,
       delayMs: this.#delayMs,
       reportedAt: this.#reportedAt,
@@ -84,6 +90,10 @@ export class Reporter {
 
   noteDeparture(departure: Departure): void {
     this.#left = [...this.#left.slice(1 - MAX_DEPARTURES), departure];
+  }
+
+  noteInboxRequest(): void {
+    this.#inboxRequests++;
   }
 
   noteJoin(): void {
@@ -144,18 +154,22 @@ export class Reporter {
     const description = this.#options.describe();
     const traffic = { ...this.traffic };
     const countedAt = this.#countedAt;
+    const inboxRequests = this.#inboxRequests;
     const left = this.#left.splice(0);
     if (this.#hasTraffic) this.#trafficSentAt = Date.now();
     Object.assign(this.traffic, noTraffic());
+    this.#inboxRequests = 0;
     this.#countedAt = undefined;
     this.#dueAt = null;
     if (!description) return;
     try {
-      await within(TIMEOUT_MS, this.#options.send({ ...description, traffic, countedAt, left }));
+      const report = { ...description, traffic, inboxRequests, countedAt, left };
+      await within(TIMEOUT_MS, this.#options.send(report));
       this.#failures = 0;
     } catch {
       if (++this.#failures > MAX_FAILURES) return;
       addTraffic(this.traffic, traffic);
+      this.#inboxRequests += inboxRequests;
       this.#countedAt = countedAt ?? this.#countedAt;
       this.#left.unshift(...left);
       this.#dueAt = Date.now() + Math.min(MAX_DELAY_MS, FIRST_DELAY_MS * 2 ** this.#failures);

@@ -33,6 +33,7 @@ import type { VisitorRequest } from "./visitor-request.ts";
 
 export interface WebhookIntakeParts extends ResendParts {
   inbox: InboxDelivery;
+  onStored: () => void;
 }
 
 /** A request that has passed the access check, to a path under --verify or --inbox. */
@@ -175,6 +176,7 @@ export class WebhookIntake {
     });
     if (outcome === "full") return visitor.refuse({ code: "inbox_full" });
 
+    this.#parts.onStored();
     visitor.discardCapture();
     visitor.respond(outcome === "queued" ? responseOf(reply) : outcome);
     visitor.finish();

@@ -58,15 +58,52 @@ test("the estimate counts live, offline and redirected traffic, and names only o
   expect(await spendersFor(ann)).toEqual(["live"]);
   expect(await spendersFor(bob)).toEqual(["moved", "offline"]);
   // Each object may still hold less than a batch.
-  const { used } = await meterOf(ann, "workerRequests");
+  const { tunnels } = await meterOf(edge, "workerRequests");
+  const used = tunnels.reduce((sum, tunnel) => sum + tunnel.used, 0);
   expect(used).toBeGreaterThan(130);
   expect(used).toBeLessThanOrEqual(180);
+  // The total is the whole edge's, and may hold this test's own calls too.
+  expect((await meterOf(ann, "workerRequests")).used).toBeGreaterThanOrEqual(used);
   expect((await meterOf(ann, "objectRowsWritten")).tunnels[0]?.used).toBeGreaterThan(0);
 
   const { stdout } = await runCli(["stats"], { env: ann.env });
-  expect(stdout).toMatch(/Worker requests +0% +1\d\d of 100,000 +live \(\d+\)/);
-  expect(stdout).toContain("Not counted: D1");
+  expect(stdout).toMatch(/Worker requests +0% +\d{3} of 100,000 +live \(\d+\)/);
+  expect(stdout).toContain("Not counted: storage");
   expect(stdout).not.toContain("moved");
+});
+
+test(
+  "the API's calls count on every meter, and belong to no tunnel",
+  { tags: ["long"] },
+  async () => {
+    await using own = await TestEdge.start();
+    for (let made = 0; made < 10; made++) await own.api("POST", "/api/tunnels", {});
+    for (let read = 0; read < 40; read++) await own.api("GET", "/api/me");
+
+    await eventually(async () => expect((await meterOf(own, "workerRequests")).used).toBe(50));
+    const { meters }: QuotaUse = (await own.api("GET", "/api/quotas")).json;
+    expect(meters).toHaveLength(7);
+    expect(meters.filter(({ used }) => used === 0)).toEqual([]);
+    expect(meters.flatMap(({ tunnels }) => tunnels)).toEqual([]);
+    expect((await meterOf(own, "databaseRowsWritten")).used).toBe(120);
+  },
+);
+
+test("the inbox's rows count, with an agent and without", { tags: ["long"] }, async () => {
+  const dan = await addUser(edge, "dan");
+  await using live = await openTunnel(edge, (_request, response) => response.end("ok"), {
+    args: ["--subdomain", "hooks", "--inbox", "/"],
+    env: dan.env,
+  });
+  const record = { name: "away", rules: { inbox: ["/"] } };
+  const away = (await dan.api("POST", "/api/tunnels", record)).json;
+  const rowsOf = async (name: string) =>
+    (await meterOf(dan, "objectRowsWritten")).tunnels.find((each) => each.name === name)?.used;
+
+  for (let sent = 0; sent < 2; sent++) await visit(live.url, { method: "POST", body: "{}" });
+  for (let sent = 0; sent < 10; sent++) await visit(away.url, { method: "POST", body: "{}" });
+  await eventually(async () => expect(await rowsOf("hooks")).toBe(14));
+  await eventually(async () => expect(await rowsOf("away")).toBeGreaterThan(40));
 });
 
 test(

@@ -1,4 +1,5 @@
 import { Keeper } from "../../durable-objects/keeper/keeper.ts";
+import { countApiCall } from "./base/api-tally.ts";
 import type { Env } from "./base/env.ts";
 import { isSocketOpened, type OpenSocket } from "./base/sockets.ts";
 import { controlHost } from "./control-host.ts";
@@ -36,6 +37,7 @@ export class ControlKeeper extends Keeper {
   }
 
   async #serve(request: Request, openSocket: OpenSocket): Promise<Response> {
+    countApiCall(this.#env, request);
     const waitUntil = (work: Promise<unknown>): void => this.ctx.waitUntil(work);
     return controlHost.fetch(request, { env: this.#env, waitUntil, openSocket });
   }
