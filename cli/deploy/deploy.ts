@@ -8,6 +8,7 @@ import { ensureRuntime } from "../local-edge/runtime.ts";
 import type { Output } from "../ui/output.ts";
 import { chooseAccount } from "./account.ts";
 import { CloudflareApi } from "./cloudflare-api.ts";
+import { chooseDatabase } from "./database.ts";
 import { readDeployedState, WORKER_NAME } from "./deployed-state.ts";
 import { type DomainOptions, pathModeHosts, planDomain } from "./domain-plan.ts";
 import { ensureCron, ensureWildcardRecord, goLive } from "./go-live.ts";
@@ -98,6 +99,7 @@ async function publish(
   const accountId = (wrangler.accountId = await chooseAccount(wrangler));
   const api = new CloudflareApi(wrangler, accountId);
   const before = await readDeployedState(api);
+  const databaseId = await chooseDatabase(api, before);
   const plan = await planDomain(api, before, options, output);
   signal.throwIfAborted();
   const subdomain = await ensureSubdomain(api, options.workersDev, output);
@@ -110,7 +112,7 @@ async function publish(
   if (newToken) await writePrivateFile(pendingPath, `${newToken}\n`);
   const recovered = pending && idOfToken(pending) === before.tokenId ? pending : undefined;
 
-  const deployment = { wrangler, api, output, before };
+  const deployment = { wrangler, api, output, before, databaseId };
   const { domain, workersDevUrl, failure } = await goLive(deployment, plan, newToken);
   const usualUrl = subdomain && `https://${WORKER_NAME}.${subdomain}.workers.dev`;
   const server = domain ? serverAt(domain) : (workersDevUrl ?? usualUrl);

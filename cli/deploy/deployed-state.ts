@@ -14,7 +14,14 @@ const NOT_FOUND_CODES = [10_007, 10_090];
 const Deployments = z.object({
   deployments: z.array(z.object({ versions: z.array(z.object({ version_id: z.string() })) })),
 });
-const Binding = z.object({ type: z.string(), name: z.string(), text: z.string().optional() });
+const Binding = z.object({
+  type: z.string(),
+  name: z.string(),
+  text: z.string().optional(),
+  /** The API gives a database's id in either of these. */
+  database_id: z.string().optional(),
+  id: z.string().optional(),
+});
 type Binding = z.infer<typeof Binding>;
 const Version = z.object({ resources: z.object({ bindings: z.array(Binding) }) });
 const Secrets = z.array(z.object({ name: z.string() }));
@@ -33,6 +40,7 @@ export interface Hosts {
 export interface DeployedState extends Hosts {
   /** Undefined before the first deploy. */
   versionId: string | undefined;
+  databaseId: string | undefined;
   hasToken: boolean;
   /**
    * Identifies the generated token that was uploaded last, because a secret cannot be read back.
@@ -48,6 +56,7 @@ const NOTHING_DEPLOYED: DeployedState = {
   domain: undefined,
   excluded: [],
   included: [],
+  databaseId: undefined,
   hasToken: false,
   tokenId: undefined,
   hasCron: false,
@@ -98,6 +107,7 @@ export async function readDeployedState(api: CloudflareApi): Promise<DeployedSta
     domain,
     excluded: namesIn(binding("EXCLUDED_NAMES")?.text, domain),
     included: namesIn(binding("INCLUDED_NAMES")?.text, domain),
+    databaseId: binding("DB")?.database_id ?? binding("DB")?.id,
     hasToken: [...secrets, ...bindings].some(({ name }) => name === "ADMIN_TOKEN"),
     tokenId: binding("ADMIN_TOKEN_ID")?.text,
     hasCron: schedules.length > 0,

@@ -15,6 +15,8 @@ export interface Deployment {
   output: Output;
   /** What the account had before this deploy. */
   before: DeployedState;
+  /** Undefined if Wrangler is to create the database. */
+  databaseId: string | undefined;
 }
 
 export interface Live {
@@ -55,10 +57,14 @@ export async function goLive(
 
 /** Returns the edge's workers.dev address, if it has one. */
 async function upload(
-  { wrangler, before }: Deployment,
+  { wrangler, before, databaseId }: Deployment,
   contents: Upload,
 ): Promise<string | undefined> {
-  const args = await stageUpload(wrangler.folder, { ...contents, withCron: before.hasCron });
+  const args = await stageUpload(wrangler.folder, {
+    ...contents,
+    databaseId,
+    withCron: before.hasCron,
+  });
   const entries = await wrangler.run(args);
   // Wrangler exits with 0, and names no targets, when one of its questions is answered with no.
   const targets = entries.find(({ type }) => type === "deploy")?.targets;

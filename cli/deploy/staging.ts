@@ -9,9 +9,12 @@ import { writeClientAssets } from "../distribution/pack.ts";
 import type { Hosts } from "./deployed-state.ts";
 
 const Triggers = z.object({ crons: z.array(z.string()) });
+const Databases = z.array(z.looseObject({}));
 
 export interface Upload {
   hosts?: Hosts;
+  /** Without this, Wrangler finds or creates the database by its name. */
+  databaseId?: string | undefined;
   /** Wrangler fails if an account has no cron left, so it is given only one that the edge has. */
   withCron?: boolean;
   /** Set only to give the edge a new token. Wrangler keeps the secrets that it is not given. */
@@ -41,15 +44,17 @@ function variablesFor({ domain, excluded, included }: Hosts): Record<string, str
  */
 export async function stageConfig(
   folder: string,
-  { hosts, token, withCron }: Upload = {},
+  { hosts, databaseId, token, withCron }: Upload = {},
 ): Promise<void> {
   const base = await readBaseConfig();
+  const [database] = Databases.parse(base.d1_databases);
   const config = {
     ...base,
     main: "edge/index.js",
     no_bundle: true,
     build: undefined,
     triggers: withCron ? base.triggers : undefined,
+    d1_databases: [{ ...database, database_id: databaseId }],
     assets: Object.assign({}, base.assets, { directory: "assets" }),
     vars: Object.assign(
       {},
