@@ -12,6 +12,8 @@ const MAX_RESPONSE_BYTES = 16 * MiB;
 const PAGE_SIZE = 1000;
 const MAX_PAGES = 50;
 const AUTHENTICATION_ERROR = 10_000;
+const LOGIN_ADVICE =
+  "Check CLOUDFLARE_API_TOKEN and CLOUDFLARE_ACCOUNT_ID, if you set them. The login must be able to edit this account's Workers and D1.";
 
 const Credentials = z.union([
   z.object({ type: z.literal("api_key"), key: z.string(), email: z.string() }),
@@ -43,10 +45,13 @@ export class CloudflareRefusal extends Failure {
 
   constructor({ method, path }: Call, status: number, { errors }: Envelope) {
     const reason = errors?.[0]?.message ?? `status ${status}`;
-    super("wrangler_failed", `Cloudflare refused ${method} ${path}: ${reason}`);
+    const apiCode = errors?.[0]?.code;
+    const isForbidden = status === 401 || status === 403 || apiCode === AUTHENTICATION_ERROR;
+    const advice = isForbidden ? LOGIN_ADVICE : undefined;
+    super("wrangler_failed", `Cloudflare refused ${method} ${path}: ${reason}`, advice);
     this.reason = reason;
-    this.apiCode = errors?.[0]?.code;
-    this.isForbidden = status === 401 || status === 403 || this.apiCode === AUTHENTICATION_ERROR;
+    this.apiCode = apiCode;
+    this.isForbidden = isForbidden;
   }
 }
 

@@ -15,7 +15,10 @@ export interface NameChanges {
 }
 
 const sorted = (names: string[]): string[] => [...new Set(names)].toSorted();
-const hostOf = (pattern: string): string => pattern.replace(/^https?:\/\/|\/.*$/g, "");
+const hostOf = (pattern: string): string =>
+  pattern.toLowerCase().replace(/^https?:\/\/|\/.*$/g, "");
+/** The pattern `*shop.example.com` matches `shop.example.com` too. */
+const namedHostOf = (pattern: string): string => hostOf(pattern).replace(/^\*(?!\.)/, "");
 const isTunnelName = (name: string): boolean => isLabel(name) && name !== CONTROL_NAME;
 
 /** Applies the operator's changes to the edge's lists, and adds the names that the zone uses. */
@@ -69,7 +72,9 @@ function namesInUse(
 ): string[] {
   const hosts = [
     ...records.map(({ name }) => name),
-    ...routes.filter(({ script }) => script !== WORKER_NAME).map(({ pattern }) => hostOf(pattern)),
+    ...routes
+      .filter(({ script }) => script !== WORKER_NAME)
+      .map(({ pattern }) => namedHostOf(pattern)),
     ...customDomains.map(({ hostname }) => hostname),
   ];
   const ownHosts = [
@@ -100,11 +105,35 @@ export function risksOfRoute(zone: Zone, domain: string): string[] {
     if (record?.proxied && record.content !== placeholder.content)
       risks.push(`${host} leads to ${record.content} now. The edge will answer in its place.`);
   }
-  for (const { pattern, script } of zone.routes ?? []) {
-    const host = hostOf(pattern);
-    const coversDomain = host.startsWith("*") && `.${domain}`.endsWith(host.slice(1));
-    if (script && script !== WORKER_NAME && coversDomain)
-      risks.push(`The edge's route overlaps ${pattern}, which belongs to the Worker "${script}".`);
+  if (domain !== zone.name) {
+    risks.push(
+      `Cloudflare's free certificate does not cover *.${domain}, so HTTPS fails there unless you have another. ` +
+        `It does cover --domain ${zone.name}.`,
+    );
   }
-  return risks;
+  return [...risks, ...risksOfOverlap(zone, domain), ...risksToControlHost(zone, domain)];
+}
+
+function risksOfOverlap({ routes = [] }: Zone, domain: string): string[] {
+  return routes.flatMap(({ pattern, script }) => {
+    const host = hostOf(pattern);
+    // A wider route with no Worker gives way to the edge's, and loses nothing by that.
+    const isWider = script && host.startsWith("*") && `.${domain}`.endsWith(host.slice(1));
+    const isWithin = host === `*.${domain}` || host === `${CONTROL_NAME}.${domain}`;
+    if (script === WORKER_NAME || !(isWider || isWithin)) return [];
+    const owner = script ? `the Worker "${script}"` : "no Worker";
+    return `The edge's route overlaps ${pattern}, which leads to ${owner}.`;
+  });
+}
+
+function risksToControlHost(zone: Zone, domain: string): string[] {
+  const host = `${CONTROL_NAME}.${domain}`;
+  const { service } = zone.customDomains?.find(({ hostname }) => hostname === host) ?? {};
+  if (service && service !== WORKER_NAME)
+    return [`${host} belongs to the Worker "${service}". The edge will answer in its place.`];
+  const record = zone.records?.find(({ name }) => name === host);
+  if (!record || addressRecord(zone, host)) return [];
+  return [
+    `The ${record.type} record of ${host} hides the wildcard record. Give that name a proxied address record too.`,
+  ];
 }

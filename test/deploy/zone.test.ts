@@ -20,12 +20,13 @@ describe("the excluded names", () => {
       routes: [
         { id: "1", pattern: "https://docs.example.com/v2/*", script: "docs" },
         { id: "2", pattern: "bare.example.com/*" },
+        { id: "4", pattern: "*Shop.Example.com/*", script: "shop" },
         { id: "3", pattern: "ours.example.com/*", script: "tunnel" },
       ],
       customDomains: [{ hostname: "status.example.com", service: "status" }],
     };
     const { excluded } = chooseNames("example.com", NO_NAMES, {}, zone);
-    expect(excluded).toEqual(["bare", "docs", "status"]);
+    expect(excluded).toEqual(["bare", "docs", "shop", "status"]);
   });
 
   test("are relative to a domain that is below its zone", () => {
@@ -68,6 +69,31 @@ test("what the list cannot protect is a risk", () => {
     expect.stringContaining("tunnel.example.com leads to 192.0.2.1"),
     expect.stringContaining('the Worker "site"'),
   ]);
+});
+
+test.each([
+  [{ routes: [{ id: "1", pattern: "tunnel.example.com/*", script: "site" }] }, 'the Worker "site"'],
+  [{ routes: [{ id: "1", pattern: "tunnel.example.com/*" }] }, "no Worker"],
+  [{ routes: [{ id: "1", pattern: "*.example.com/api/*" }] }, "no Worker"],
+  [{ customDomains: [{ hostname: "tunnel.example.com", service: "site" }] }, 'the Worker "site"'],
+  [{ records: [record("tunnel.example.com", "TXT", false)] }, "hides the wildcard record"],
+])("%j is a risk to the edge's own hostname", (holdings, words) => {
+  const risks = risksOfRoute({ ...EMPTY_ZONE, ...holdings }, "example.com");
+  expect(risks).toEqual([expect.stringContaining(words)]);
+});
+
+test("a domain below its zone is a risk, because the free certificate does not cover it", () => {
+  expect(risksOfRoute(EMPTY_ZONE, "tunnel.example.com")).toEqual([
+    expect.stringMatching(
+      /certificate does not cover \*\.tunnel\.example\.com.*--domain example\.com/,
+    ),
+  ]);
+});
+
+test("a refused login is told what to check", async () => {
+  using account = await mockAccount();
+  const { stderr } = await account.deploy([], { env: { CLOUDFLARE_API_TOKEN: "mistyped" } });
+  expect(stderr).toContain("Check CLOUDFLARE_API_TOKEN");
 });
 
 describe("a zone with other sites", { tags: ["long"] }, () => {
