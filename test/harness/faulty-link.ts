@@ -34,8 +34,7 @@ export class FaultyLink implements AsyncDisposable {
 
   /** Resets every connection, losing what was on its way. */
   cut(): void {
-    for (const { near, far } of this.#pairs)
-      for (const socket of [near, far]) socket.resetAndDestroy();
+    for (const { near, far } of this.#pairs) for (const socket of [near, far]) reset(socket);
   }
 
   /** Cuts, and refuses new connections until `restore`. */
@@ -85,6 +84,12 @@ export class FaultyLink implements AsyncDisposable {
       });
     }
   }
+}
+
+/** Node never frees a socket that is reset while it is closing, and then spins instead of exiting. */
+function reset(socket: Socket): void {
+  if (socket.writableEnded) socket.destroy();
+  else socket.resetAndDestroy();
 }
 
 type Deliver = (bytes: Buffer | undefined) => void;
