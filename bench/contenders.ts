@@ -1,10 +1,13 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { existsSync, mkdirSync } from "node:fs";
+import { createConnection } from "node:net";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { freePort } from "../test/harness/app.ts";
 import { CLI_PATH } from "../test/harness/cli.ts";
 import { ADMIN_TOKEN, TestEdge } from "../test/harness/edge.ts";
+import { FaultyLink, type LinkShape } from "../test/harness/faulty-link.ts";
 import { ROOT, scratchDirectory } from "../test/harness/scratch.ts";
 import { visit } from "../test/harness/visitor.ts";
 import { eventually } from "../test/harness/wait.ts";
@@ -16,6 +19,14 @@ const PIPENET_VERSION = "1.4.3";
 export interface Contender extends AsyncDisposable {
   url: string;
 }
+
+/** A contender whose side of the app is behind a slow link. */
+export interface DistantContender extends Contender {
+  link: FaultyLink;
+}
+
+/** A home line. It is as narrow down as up, but only requests travel down. */
+export const HOME_LINK: LinkShape = { roundTripMs: 40, bytesPerSecond: 20e6 / 8 };
 
 /** Waits until the URL answers, and returns a contender that owns what `stack` holds. */
 async function ready(url: string, stack: AsyncDisposableStack): Promise<Contender> {
@@ -37,17 +48,18 @@ export async function startFloor(): Promise<Contender> {
   return await ready(edge.server, stack);
 }
 
-/** Starts the built CLI with its default flags. `via` is the port by which it reaches the edge. */
+/** Starts the built CLI. `via` is the port by which it reaches the edge. */
 function spawnAgent(
   edge: TestEdge,
   appPort: number,
   name: string,
   via = edge.port,
+  flags: string[] = [],
 ): Running & { url: string } {
   const env = { TUNNEL_SERVER: `http://localhost:${via}`, TUNNEL_TOKEN: ADMIN_TOKEN };
   const agent = start(
     process.execPath,
-    [CLI_PATH, "http", String(appPort), "--subdomain", name],
+    [CLI_PATH, "http", String(appPort), "--subdomain", name, ...flags],
     env,
   );
   return { ...agent, url: `http://${name}.localhost:${edge.port}` };
@@ -59,6 +71,18 @@ export async function startAgent(
   await using stack = new AsyncDisposableStack();
   const { url, pid } = stack.use(spawnAgent(...args));
   return { ...(await ready(url, stack)), pid };
+}
+
+export async function startAgentAtHome(
+  edge: TestEdge,
+  appPort: number,
+  flags: string[] = [],
+): Promise<DistantContender> {
+  await using stack = new AsyncDisposableStack();
+  const link = stack.use(await FaultyLink.to(edge.port, HOME_LINK));
+  // A new name gets a new object, which has learnt nothing about the link.
+  const { url } = stack.use(spawnAgent(edge, appPort, `home-${link.port}`, link.port, flags));
+  return { ...(await ready(url, stack)), link };
 }
 
 export async function startTunnel(appPort: number): Promise<Contender> {
@@ -106,48 +130,78 @@ export async function startPipenet(appPort: number): Promise<Contender> {
   return await ready(`http://bench.localhost:${port}`, stack);
 }
 
-/** Starts `ssh -R` through the benchmark's own sshd, if sshd is installed. */
-export async function startSsh(appPort: number): Promise<Contender | undefined> {
-  const sshd = await findProgram("sshd");
-  if (!sshd) return undefined;
-  await using stack = new AsyncDisposableStack();
+/** Starts the benchmark's own sshd. Returns its port, and a key that it accepts. */
+async function startSshd(
+  sshd: string,
+  stack: AsyncDisposableStack,
+): Promise<{ port: number; key: string }> {
   const key = join(stack.use(scratchDirectory()).path, "key");
   await run("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
   // When root runs sshd, it requires this folder.
   if (process.getuid?.() === 0) mkdirSync("/run/sshd", { recursive: true });
 
-  const [sshPort, port] = [await freePort(), await freePort()];
-  const server = [
-    `ListenAddress=127.0.0.1:${sshPort}`,
+  const port = await freePort();
+  const options = [
+    `ListenAddress=127.0.0.1:${port}`,
     `AuthorizedKeysFile=${key}.pub`,
     "StrictModes=no",
     "PidFile=none",
     "PasswordAuthentication=no",
   ];
   stack.use(
-    start(sshd, ["-D", "-f", "/dev/null", "-h", key, ...server.map((option) => `-o${option}`)]),
+    start(sshd, ["-D", "-f", "/dev/null", "-h", key, ...options.map((option) => `-o${option}`)]),
   );
-  const client = [
+  await eventually(async () => {
+    const probe = createConnection(port, "127.0.0.1");
+    await once(probe, "connect");
+    probe.destroy();
+  });
+  return { port, key };
+}
+
+async function spawnSsh(
+  server: { port: number; key: string },
+  appPort: number,
+  flags: string[] = [],
+): Promise<Running & { url: string }> {
+  const port = await freePort();
+  const options = [
     "StrictHostKeyChecking=no",
     "UserKnownHostsFile=/dev/null",
-    "ConnectionAttempts=10",
-    `Port=${sshPort}`,
+    `Port=${server.port}`,
+    `IdentityFile=${server.key}`,
   ];
-  const forward = [
+  const ssh = start("ssh", [
+    "-F",
+    "/dev/null",
+    ...options.map((option) => `-o${option}`),
+    ...flags,
     "-N",
     "-R",
     `127.0.0.1:${port}:127.0.0.1:${appPort}`,
     `${userInfo().username}@127.0.0.1`,
-  ];
-  stack.use(
-    start("ssh", [
-      "-F",
-      "/dev/null",
-      "-i",
-      key,
-      ...client.map((option) => `-o${option}`),
-      ...forward,
-    ]),
-  );
-  return await ready(`http://127.0.0.1:${port}`, stack);
+  ]);
+  return { ...ssh, url: `http://127.0.0.1:${port}` };
+}
+
+/** Starts `ssh -R`, if sshd is installed. */
+export async function startSsh(appPort: number): Promise<Contender | undefined> {
+  const sshd = await findProgram("sshd");
+  if (!sshd) return undefined;
+  await using stack = new AsyncDisposableStack();
+  const { url } = stack.use(await spawnSsh(await startSshd(sshd, stack), appPort));
+  return await ready(url, stack);
+}
+
+export async function startSshAtHome(
+  appPort: number,
+  flags: string[] = [],
+): Promise<DistantContender> {
+  const sshd = await findProgram("sshd");
+  if (!sshd) throw new Error("This measure needs sshd. Install it and run this again.");
+  await using stack = new AsyncDisposableStack();
+  const { port, key } = await startSshd(sshd, stack);
+  const link = stack.use(await FaultyLink.to(port, HOME_LINK));
+  const { url } = stack.use(await spawnSsh({ port: link.port, key }, appPort, flags));
+  return { ...(await ready(url, stack)), link };
 }

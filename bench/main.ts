@@ -1,3 +1,4 @@
+// npm run bench [-- throughput distance …]. The method is in docs/performance.md.
 import { cpus } from "node:os";
 import { startApp } from "./contenders.ts";
 import { type Figure, formatFigure } from "./figures.ts";
@@ -10,14 +11,15 @@ import { distance } from "./measures/distance.ts";
 import { history } from "./measures/history.ts";
 import { inbox } from "./measures/inbox.ts";
 import { memory } from "./measures/memory.ts";
+import { pages } from "./measures/pages.ts";
 import { startup } from "./measures/startup.ts";
-// npm run bench [-- throughput distance …]. The method is in docs/performance.md.
 import { tcp } from "./measures/tcp.ts";
 import { throughput } from "./measures/throughput.ts";
 import { warm } from "./measures/warm.ts";
 import { findProgram } from "./processes.ts";
 
 const MEASURES: Record<string, (appPort: number) => Promise<Figure[]>> = {
+  pages,
   throughput,
   distance,
   memory,
@@ -42,7 +44,9 @@ const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEAS
 const chosen = names.map(
   (name) => MEASURES[name] ?? stop(`Choose among: ${Object.keys(MEASURES).join(", ")}`),
 );
-const needsTools = names.some((name) => !["inbox", "cost", "cpu", "buffers"].includes(name));
+const needsTools = names.some(
+  (name) => !["pages", "inbox", "cost", "cpu", "buffers"].includes(name),
+);
 for (const tool of needsTools ? ["wrk", "curl"] : []) {
   if (!(await findProgram(tool)))
     stop(`The benchmark needs ${tool}. Install it and run this again.`);

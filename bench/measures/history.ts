@@ -6,19 +6,14 @@ import { startAgent } from "../contenders.ts";
 import { type Figure, median } from "../figures.ts";
 import { fallInRate, measureRate } from "../load.ts";
 import { MeteredEdge } from "../meter.ts";
+import { setHistory, UNBUDGETED } from "../recording.ts";
 
 const ROUNDS = 5;
 const SECONDS = 3;
 const DEFAULT_CAP = 10_000;
-/** The benchmark would use up the default budget in seconds, and then store nothing. */
-const UNBUDGETED = { rowsPerDay: 1e12 };
 
 export async function history(appPort: number): Promise<Figure[]> {
   return [await rate(appPort), await rows(appPort), ...(await queries(appPort))];
-}
-
-async function setHistory(edge: TestEdge, settings: object): Promise<void> {
-  assert.equal((await edge.api("PATCH", "/api/settings", { history: settings })).status, 200);
 }
 
 async function rate(appPort: number): Promise<Figure> {
