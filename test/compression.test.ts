@@ -109,8 +109,8 @@ test("WebSocket text is compressed both ways, and random bytes are left alone", 
       visitor.socket.send(message);
       return visitor.next();
     });
-  const text = await echo(`${TEXT}é`);
-  expect(text.result).toBe(`${TEXT}é`);
+  const text = await echo(`${TEXT.toString()}é`);
+  expect(text.result).toBe(`${TEXT.toString()}é`);
   expect(text.up + text.down).toBeLessThan((2 * TEXT.length) / 3);
 
   const random = randomBytes(100 * KiB);
