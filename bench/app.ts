@@ -1,13 +1,14 @@
 // This is the app behind every contender. It has its own process. Its argument is the port.
 import { createServer } from "node:http";
 import { Readable, Writable } from "node:stream";
+import { MiB } from "../protocol/limits.ts";
+import { mebibytesOf, randomBlock, textBlock } from "./payloads.ts";
 
 const SMALL = Buffer.alloc(1024, "x");
-const MEBIBYTE = Buffer.alloc(2 ** 20, "x");
-
-function* mebibytes(count: number): Generator<Buffer> {
-  for (let sent = 0; sent < count; sent++) yield MEBIBYTE;
-}
+const DOWNLOADS = new Map([
+  ["download", { block: randomBlock(), type: "application/octet-stream" }],
+  ["text", { block: textBlock(), type: "text/javascript" }],
+]);
 
 /** Takes bytes no faster than the given rate, and counts them. */
 function sink(bytesPerMs: number, onEnd: (bytes: number) => void): Writable {
@@ -24,12 +25,16 @@ function sink(bytesPerMs: number, onEnd: (bytes: number) => void): Writable {
 }
 
 createServer((request, response) => {
-  const [, route, amount] = request.url?.split("/") ?? [];
-  if (route === "download") {
-    response.writeHead(200, { "content-length": Number(amount) * MEBIBYTE.length });
-    Readable.from(mebibytes(Number(amount)), { highWaterMark: 1 }).pipe(response);
+  const [, route = "", amount] = request.url?.split("/") ?? [];
+  const download = DOWNLOADS.get(route);
+  if (download) {
+    const count = Number(amount);
+    response.writeHead(200, { "content-length": count * MiB, "content-type": download.type });
+    Readable.from(mebibytesOf(download.block, count), { highWaterMark: 1 }).pipe(response);
   } else if (route === "upload") {
     request.pipe(sink(Number(amount ?? Infinity), (bytes) => response.end(String(bytes))));
+  } else if (request.method === "POST") {
+    request.resume().on("end", () => response.end(SMALL));
   } else {
     response.end(SMALL);
   }

@@ -11,13 +11,18 @@ import { FaultyLink, type LinkShape } from "../test/harness/faulty-link.ts";
 import { ROOT, scratchDirectory } from "../test/harness/scratch.ts";
 import { visit } from "../test/harness/visitor.ts";
 import { eventually } from "../test/harness/wait.ts";
-import { findProgram, run, type Running, start } from "./processes.ts";
+import { findProgram, run, type Running, start, workerdPid } from "./processes.ts";
+import { assertRecorded, setHistory, UNBUDGETED } from "./recording.ts";
 
 const PIPENET_VERSION = "1.4.3";
 
 /** A way to reach the app. */
 export interface Contender extends AsyncDisposable {
   url: string;
+  edgePid?: number;
+  agentPid?: number;
+  /** Fails unless the history has recorded that many requests for the path. */
+  assertRecorded?: (path: string, count: number) => Promise<void>;
 }
 
 /** A contender whose side of the app is behind a slow link. */
@@ -45,7 +50,7 @@ export async function startApp(): Promise<Contender & { port: number }> {
 export async function startFloor(): Promise<Contender> {
   await using stack = new AsyncDisposableStack();
   const edge = stack.use(await TestEdge.start({}, join(import.meta.dirname, "workers/floor")));
-  return await ready(edge.server, stack);
+  return { edgePid: workerdPid(), ...(await ready(edge.server, stack)) };
 }
 
 /** Starts the built CLI. `via` is the port by which it reaches the edge. */
@@ -85,10 +90,18 @@ export async function startAgentAtHome(
   return { ...(await ready(url, stack)), link };
 }
 
-export async function startTunnel(appPort: number): Promise<Contender> {
+/** Starts an edge whose history has no budget to run out of, and an agent. */
+export async function startTunnel(appPort: number, flags: string[] = []): Promise<Contender> {
   await using stack = new AsyncDisposableStack();
   const edge = stack.use(await TestEdge.start());
-  return await ready(stack.use(await startAgent(edge, appPort, "bench")).url, stack);
+  await setHistory(edge, UNBUDGETED);
+  const agent = stack.use(await startAgent(edge, appPort, "bench", edge.port, flags));
+  return {
+    edgePid: workerdPid(),
+    agentPid: agent.pid,
+    assertRecorded: (path, count) => assertRecorded(edge, "bench", path, count),
+    ...(await ready(agent.url, stack)),
+  };
 }
 
 /** Starts `tunnel tcp`, and a `tunnel connect` that reaches it. */

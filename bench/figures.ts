@@ -14,7 +14,7 @@ export const median = (values: number[]): number => percentile(values, 0.5);
 
 export function formatFigure({ measure, value, unit, target }: Figure): string {
   const shown = value.toLocaleString("en", { maximumSignificantDigits: 3 });
-  const columns = [measure.padEnd(58), `${shown} ${unit}`.padEnd(16)];
+  const columns = [measure.padEnd(62), `${shown} ${unit}`.padEnd(16)];
   if (target) {
     const isMet = "atLeast" in target ? value >= target.atLeast : value <= target.atMost;
     const bound = "atLeast" in target ? `≥ ${target.atLeast}` : `≤ ${target.atMost}`;

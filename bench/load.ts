@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
-import { truncateSync, writeFileSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import type { Agent } from "node:http";
 import { join } from "node:path";
 import { scratchDirectory } from "../test/harness/scratch.ts";
 import { visit } from "../test/harness/visitor.ts";
 import { median } from "./figures.ts";
+import { mebibytesOf, randomBlock } from "./payloads.ts";
 import { run } from "./processes.ts";
 
 const MIB = 2 ** 20;
@@ -16,19 +17,28 @@ function loopbackArguments(url: string): string[] {
   return ["-H", `Host: ${host}`, `http://127.0.0.1:${port}${pathname}`];
 }
 
+interface Rate {
+  requests: number;
+  perSecond: number;
+}
+
+export function measureRate(url: string, seconds: number, header?: string): Promise<Rate> {
+  return wrk(url, seconds, header ? ["-H", header] : []);
+}
+
+export function measurePostRate(url: string, seconds: number): Promise<Rate> {
+  return wrk(url, seconds, ["--script", join(import.meta.dirname, "post.lua")]);
+}
+
 /** Requests small responses on 32 connections. Failed requests do not count towards the rate. */
-export async function measureRate(
-  url: string,
-  seconds: number,
-  header?: string,
-): Promise<{ requests: number; perSecond: number }> {
+async function wrk(url: string, seconds: number, args: string[]): Promise<Rate> {
   const report = await run("wrk", [
     "-t1",
     "-c32",
     `-d${seconds}s`,
     "--timeout",
     "10s",
-    ...(header ? ["-H", header] : []),
+    ...args,
     ...loopbackArguments(url),
   ]);
   const count = (pattern: RegExp): number => Number(pattern.exec(report)?.[1] ?? 0);
@@ -52,22 +62,23 @@ export async function fallInRate(base: string, other: string, header?: string): 
   return (1 - median(ratios.slice(1))) * 100;
 }
 
-/** Returns the speed in MB/s. */
-export async function download(
-  url: string,
-  mebibytes: number,
-  curlArgs: string[] = [],
-): Promise<number> {
+/** Downloads random bytes, and returns the speed in MB/s. */
+export function download(url: string, mebibytes: number, curlArgs: string[] = []): Promise<number> {
+  return timeDownload(`${url}/download/${mebibytes}`, mebibytes, curlArgs);
+}
+
+/** Downloads JavaScript, and returns the speed in MB/s. */
+export function downloadText(url: string, mebibytes: number): Promise<number> {
+  return timeDownload(`${url}/text/${mebibytes}`, mebibytes, []);
+}
+
+async function timeDownload(url: string, mebibytes: number, curlArgs: string[]): Promise<number> {
   const output = ["-o", "/dev/null", "-w", "%{size_download} %{time_total}"];
-  const report = await curl([
-    ...output,
-    ...curlArgs,
-    ...loopbackArguments(`${url}/download/${mebibytes}`),
-  ]);
+  const report = await curl([...output, ...curlArgs, ...loopbackArguments(url)]);
   return checkedRate(report, mebibytes);
 }
 
-/** Returns the speed in MB/s. `appBytesPerMs` makes the app a slow reader. */
+/** Uploads random bytes, and returns the speed in MB/s. `appBytesPerMs` makes the app a slow reader. */
 export async function upload(
   url: string,
   mebibytes: number,
@@ -75,10 +86,7 @@ export async function upload(
 ): Promise<number> {
   using folder = scratchDirectory();
   const file = join(folder.path, "upload");
-  writeFileSync(file, "");
-  truncateSync(file, mebibytes * MIB);
-  // The file is read once before, or the slow first read of a sparse file would be measured too.
-  await run("cksum", [file]);
+  await writeFile(file, mebibytesOf(randomBlock(), mebibytes));
   const input = ["-T", file, "-H", "Expect:", "-w", " %{time_total}"];
   return checkedRate(
     await curl([...input, ...loopbackArguments(`${url}/upload/${appBytesPerMs}`)]),

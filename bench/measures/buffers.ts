@@ -1,10 +1,9 @@
 import assert from "node:assert/strict";
-import { randomBytes } from "node:crypto";
-import { readFileSync, writeFileSync } from "node:fs";
+import { createHmac, randomBytes } from "node:crypto";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { openTunnel, type Tunnel, type TunnelOptions } from "durable-tunnel";
-import { Stripe } from "stripe";
 import { KiB, MiB } from "../../protocol/limits.ts";
 import { appServer, listen } from "../../test/harness/app.ts";
 import { ADMIN_TOKEN, TestEdge } from "../../test/harness/edge.ts";
@@ -13,7 +12,7 @@ import { begin, read, responseTo, visit } from "../../test/harness/visitor.ts";
 import { eventually } from "../../test/harness/wait.ts";
 import { wrappedBundle } from "../../test/harness/wrapped-bundle.ts";
 import type { Figure } from "../figures.ts";
-import { peakMemoryMb } from "../processes.ts";
+import { peakMemoryMb, workerdPid } from "../processes.ts";
 
 const TUNNELS = 8;
 const SMALL_WEBHOOKS = 10;
@@ -37,13 +36,13 @@ interface Result {
 }
 
 export async function buffers(): Promise<Figure[]> {
-  const text = randomBytes(12_000_000).toString("hex");
-  const upload = { path: "/upload", body: Buffer.from(text) };
+  const large = randomBytes(24_000_000);
+  const upload = { path: "/upload", body: large };
   const without = await measure(1, { history: false }, [upload]);
   const recorded = await measure(1, {}, [upload]);
-  const stored = await measure(1, WEBHOOK_RULES, [webhook(text)]);
-  const small = Array.from({ length: SMALL_WEBHOOKS }, () => webhook("x".repeat(10 * KiB)));
-  const crowd = await measure(TUNNELS, WEBHOOK_RULES, [upload, webhook(text), ...small]);
+  const stored = await measure(1, WEBHOOK_RULES, [webhook(large)]);
+  const small = Array.from({ length: SMALL_WEBHOOKS }, () => webhook(randomBytes(10 * KiB)));
+  const crowd = await measure(TUNNELS, WEBHOOK_RULES, [upload, webhook(large), ...small]);
   return [
     ...figuresOf("a 24 MB POST without history", without),
     ...figuresOf("a 24 MB POST with history", recorded),
@@ -58,9 +57,11 @@ const figuresOf = (name: string, { accountedMiB, realMb, refused }: Result): Fig
   { measure: `${name}: refused`, value: refused, unit: "", target: { atMost: 0 } },
 ];
 
-function webhook(payload: string): Post {
-  const signature = Stripe.webhooks.generateTestHeaderString({ payload, secret: SECRET });
-  return { path: "/hooks", body: Buffer.from(payload), headers: { "stripe-signature": signature } };
+/** Stripe's own library signs only text, which the link would compress. */
+function webhook(body: Buffer): Post {
+  const time = Math.floor(Date.now() / 1000);
+  const digest = createHmac("sha256", SECRET).update(`${time}.`).update(body).digest("hex");
+  return { path: "/hooks", body, headers: { "stripe-signature": `t=${time},v1=${digest}` } };
 }
 
 /** Sends every post to every tunnel of a new edge at once, and waits until all is delivered and stored. */
@@ -122,15 +123,4 @@ async function peakWhenDone(edge: TestEdge, tunnels: Tunnel[]): Promise<number> 
     assert.equal(json.used, 0);
     return Number(json.peak);
   }, WAIT_MS);
-}
-
-/** Only one edge runs at a time. It works only on Linux. */
-function workerdPid(): number {
-  const children = readFileSync(`/proc/self/task/${process.pid}/children`, "utf8");
-  const pid = children
-    .trim()
-    .split(" ")
-    .find((each) => readFileSync(`/proc/${each}/comm`, "utf8").startsWith("workerd"));
-  assert.ok(pid, "workerd is not running");
-  return Number(pid);
 }

@@ -6,11 +6,10 @@ import { startAgent } from "../contenders.ts";
 import { type Figure, median } from "../figures.ts";
 import { fallInRate, measureRate } from "../load.ts";
 import { MeteredEdge } from "../meter.ts";
-import { setHistory, UNBUDGETED } from "../recording.ts";
+import { DEFAULT_CAP, setHistory, UNBUDGETED } from "../recording.ts";
 
 const ROUNDS = 5;
 const SECONDS = 3;
-const DEFAULT_CAP = 10_000;
 
 export async function history(appPort: number): Promise<Figure[]> {
   return [await rate(appPort), await rows(appPort), ...(await queries(appPort))];

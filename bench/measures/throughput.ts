@@ -1,76 +1,99 @@
+import { TestEdge } from "../../test/harness/edge.ts";
 import {
   type Contender,
+  startAgentAtHome,
   startApp,
   startFloor,
   startPipenet,
   startSsh,
   startTunnel,
 } from "../contenders.ts";
-import { type Figure, median } from "../figures.ts";
-import { download, measureRate, upload } from "../load.ts";
+import type { Figure } from "../figures.ts";
+import { download } from "../load.ts";
+import { chosen, inTurn, roundCount, Samples } from "../rounds.ts";
+import { UNITS, type Workload, WORKLOADS } from "../workloads.ts";
 
-const ROUNDS = 5;
-const WARM_UP_SECONDS = 3;
-const SECONDS = 4;
-const TRANSFER_MIB = 128;
+const ROUNDS = 3;
+const PLAIN = "tunnel --no-compress";
+const HOME_DOWNLOAD = "random download at 20 Mbit/s";
+const HOME_DOWNLOAD_MIB = 4;
 
-const CONTENDERS: Record<string, (appPort: number) => Promise<Contender | undefined>> = {
-  direct: startApp,
-  floor: startFloor,
-  tunnel: startTunnel,
-  pipenet: startPipenet,
-  "ssh -R": startSsh,
+interface Entry {
+  start: (appPort: number) => Promise<Contender | undefined>;
+  workloads: Workload[];
+  /** No ratio uses it, so one round is enough. */
+  runsOnce?: boolean;
+}
+
+/** Each runs next to those that it is compared with, because the machine's speed drifts. */
+const CONTENDERS: Record<string, Entry> = {
+  direct: { start: startApp, workloads: ["get", "bulk"], runsOnce: true },
+  "ssh -R": { start: startSsh, workloads: ["get", "bulk"], runsOnce: true },
+  pipenet: { start: startPipenet, workloads: ["get", "post", "latency", "bulk"] },
+  tunnel: { start: startTunnel, workloads: ["get", "text", "post", "latency", "bulk"] },
+  [PLAIN]: {
+    start: (appPort) => startTunnel(appPort, ["--no-compress"]),
+    workloads: ["get", "text"],
+  },
+  floor: { start: startFloor, workloads: ["get", "latency"] },
 };
-const UNITS = { "1 KiB responses": "req/s", download: "MB/s", upload: "MB/s" };
-type Workload = keyof typeof UNITS;
+
+const HOME_FLAGS: Record<string, string[]> = { tunnel: [], [PLAIN]: ["--no-compress"] };
 
 /** Every contender is restarted for every round, and ratios are taken within a round. */
 export async function throughput(appPort: number): Promise<Figure[]> {
-  const samples = new Map<string, number[]>();
-  const samplesOf = (workload: string, name: string): number[] =>
-    samples.get(`${workload}: ${name}`) ?? [];
+  const contenders = chosen("BENCH_CONTENDERS", CONTENDERS);
+  const wanted = chosen("BENCH_WORKLOADS", { ...WORKLOADS, home: atHome }).map(([name]) => name);
+  const samples = new Samples();
 
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [name, start] of Object.entries(CONTENDERS)) {
-      await using contender = await start(appPort);
+  for (let round = 0; round < roundCount(ROUNDS); round++) {
+    const entries = inTurn(contenders, round).filter(
+      ([, { runsOnce }]) => round === 0 || !runsOnce,
+    );
+    for (const [name, { start, workloads }] of entries) {
+      const toRun = workloads.filter((workload) => wanted.includes(workload));
+      await using contender = toRun.length > 0 ? await start(appPort) : undefined;
       if (!contender) continue;
-      const record = (workload: Workload, value: number): void => {
-        samples.set(`${workload}: ${name}`, [...samplesOf(workload, name), value]);
-      };
-      await measureRate(contender.url, WARM_UP_SECONDS);
-      record("1 KiB responses", (await measureRate(contender.url, SECONDS)).perSecond);
-      if (name === "floor") continue;
-      record("download", await download(contender.url, TRANSFER_MIB));
-      record("upload", await upload(contender.url, TRANSFER_MIB));
+      for (const workload of toRun) {
+        const results = await WORKLOADS[workload](contender);
+        for (const [quantity, value] of Object.entries(results)) samples.add(quantity, name, value);
+      }
+    }
+    if (!wanted.includes("home")) continue;
+    for (const [name] of entries) {
+      const flags = HOME_FLAGS[name];
+      if (flags) samples.add(HOME_DOWNLOAD, name, await atHome(appPort, flags));
     }
   }
+  return figuresOf(samples);
+}
 
-  const absolute = Object.entries(UNITS).flatMap(([workload, unit]) =>
-    Object.keys(CONTENDERS)
-      .filter((name) => samplesOf(workload, name).length > 0)
-      .map((name) => ({
-        measure: `${workload}: ${name}`,
-        value: median(samplesOf(workload, name)),
-        unit,
-      })),
-  );
-  const ratio = (workload: Workload, other: string, atLeast: number): Figure => {
-    const theirs = samplesOf(workload, other);
-    const ratios = samplesOf(workload, "tunnel").map(
-      (ours, round) => ours / (theirs[round] ?? NaN),
-    );
-    return {
-      measure: `${workload}: tunnel ÷ ${other}`,
-      value: median(ratios),
-      unit: "×",
-      target: { atLeast },
-    };
-  };
+/** Returns the speed of a download over a home line, in Mbit/s. */
+async function atHome(appPort: number, flags: string[]): Promise<number> {
+  await using edge = await TestEdge.start();
+  await using tunnel = await startAgentAtHome(edge, appPort, flags);
+  return (await download(tunnel.url, HOME_DOWNLOAD_MIB)) * 8;
+}
+
+function figuresOf(samples: Samples): Figure[] {
+  const absolute = Object.entries(UNITS).flatMap(([name, unit]) => samples.medians(name, unit));
   return [
-    ...absolute,
-    ratio("1 KiB responses", "floor", 0.5),
-    ratio("1 KiB responses", "pipenet", 1.5),
-    ratio("download", "pipenet", 0.6),
-    ratio("upload", "pipenet", 3),
+    ...absolute.map((figure) =>
+      figure.measure === "one connection, p99 ÷ median: tunnel"
+        ? { ...figure, target: { atMost: 5 } }
+        : figure,
+    ),
+    ...samples.medians(HOME_DOWNLOAD, "Mbit/s"),
+
+    ...samples.ratio("1 KiB GETs", "tunnel", "pipenet", { atLeast: 1.6 }),
+    ...samples.ratio("1 KiB POSTs", "tunnel", "pipenet", { atLeast: 1.3 }),
+    ...samples.ratio("random download", "tunnel", "pipenet", { atLeast: 1 }),
+    ...samples.ratio("random upload", "tunnel", "pipenet", { atLeast: 1 }),
+    ...samples.ratio("edge's CPU for a GET", "tunnel", "floor", { atMost: 1.8 }),
+
+    // Compression cannot help these, so each should be 1.
+    ...samples.ratio("1 KiB GETs", "tunnel", PLAIN),
+    ...samples.ratio("text download", "tunnel", PLAIN),
+    ...samples.ratio(HOME_DOWNLOAD, "tunnel", PLAIN),
   ];
 }

@@ -5,14 +5,13 @@ import { freePort } from "../../test/harness/app.ts";
 import { ROOT, scratchDirectory } from "../../test/harness/scratch.ts";
 import { visit } from "../../test/harness/visitor.ts";
 import { eventually } from "../../test/harness/wait.ts";
+import { BUNDLE_FILE } from "../payloads.ts";
 import { start } from "../processes.ts";
 
 export const DEV_PAGE = "/index.html";
 export const BUNDLE_PAGE = "/bundle.html";
 
 const MODULES = join(ROOT, "node_modules");
-/** This is about 8 MB of real JavaScript from many authors, as a bundler wrote it. */
-export const BUNDLE_FILE = join(MODULES, "wrangler/wrangler-dist/cli.js");
 
 /** The page is the dashboard with the parts that it would load later, and one more package. */
 const ENTRY_IMPORTS = [
