@@ -213,7 +213,7 @@ describe("a hostile sender", () => {
     ["a frame over the limit", [frame(FULL + 1)], "compressed frame too large"],
     ["a message over the limit", Array(9).fill(frame(FULL)), "message too large"],
     ["a window of 16 MiB", [frame(2000, 2000, 24)], "window too large"],
-    ["more than its credit", Array(3).fill(frame(FULL)), "credit exceeded"],
+    ["more than its credit", Array(8).fill(frame(FULL)), "credit exceeded"],
   ])("cannot send %s", (_name, frames, reason) => {
     const { link, ends } = setUp();
     ends.edge[0].reads = false;

@@ -7,8 +7,8 @@ import { FAST_BYTES_PER_MS } from "./link-speed.ts";
 const MIN_BYTES = 1400;
 /** A frame that keeps more than this part of its size is not worth the receiver's time. */
 const MAX_RATIO = 0.9;
-/** Below 32 Mbit/s there is time for a thorough level, which saves a tenth more than a quick one. */
-const NARROW_BYTES_PER_MS = 4000;
+/** Below 40 Mbit/s there is time for a thorough level, which saves a tenth more than a quick one. */
+const NARROW_BYTES_PER_MS = 5000;
 const QUALITY = { thorough: 5, quick: 2 };
 /** This covers a whole frame, and bounds the memory of both sides' Brotli. */
 const WINDOW_BITS = 18;

@@ -10,8 +10,9 @@ export const INITIAL_CREDIT = { toEdge: 16 * KiB, toAgent: 128 * KiB } as const;
 export const FRAME_COST = 64;
 
 const MAX_WINDOW_BYTES = 8 * MiB;
-/** Most responses fit in this window, and so take one round trip. */
-const OPENING_WINDOW_BYTES = 256 * KiB;
+/** Even compressed, this much keeps a home line busy until more credit comes. */
+const OPENING_WINDOW_BYTES = 1 * MiB;
+const MIN_GROWTH_BYTES = 256 * KiB;
 const TUNNEL_CREDIT_BYTES = 16 * MiB;
 
 /** Memory that a tunnel shares with others. */
@@ -40,9 +41,10 @@ export class TunnelCredit {
 
   /**
    * Lends to a new stream. It may stay idle for hours, so new streams share only half of the pool.
+   * Each takes an eighth of what is left, so that a page's later files get some too.
    */
   lendToOpen(wanted: number): number {
-    return this.#lend(wanted, this.#free - TUNNEL_CREDIT_BYTES / 2);
+    return this.#lend(wanted, Math.floor((this.#free - TUNNEL_CREDIT_BYTES / 2) / 8));
   }
 
   lendToGrow(wanted: number): number {
@@ -137,7 +139,7 @@ export class ReceiveWindow {
     }
     if (this.#buffered > this.#size / 4 || !this.#hasFilled) return 0;
     const wanted = Math.min(
-      Math.max(this.#size, OPENING_WINDOW_BYTES),
+      Math.max(this.#size, MIN_GROWTH_BYTES),
       MAX_WINDOW_BYTES - this.#size,
     );
     return this.#resize(this.#lender.lendToGrow(wanted));
