@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { hasBrowser } from "../harness/browser.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
 import { visit } from "../harness/visitor.ts";
@@ -25,3 +25,19 @@ test.runIf(hasBrowser())(
     expect((await quotas()).warns).toBe(true);
   },
 );
+
+describe.runIf(hasBrowser())("with a long name among the spenders", () => {
+  test("the bars stay wide enough to read", { tags: ["long"] }, async () => {
+    const body = { from: "w".repeat(63), to: "https://example.com/" };
+    const { url } = (await edge.api("POST", "/api/redirects", body)).json;
+    await Promise.all(Array.from({ length: 50 }, () => visit(url)));
+    await eventually(async () =>
+      expect((await edge.api("GET", "/api/quotas")).text).toContain(body.from),
+    );
+
+    await using dashboard = await open(edge, undefined, "/quotas");
+    const bar = await dashboard.page.getByRole("progressbar").first().boundingBox();
+    expect(bar?.width).toBeGreaterThan(90);
+    await dashboard.check("quotas-long-name");
+  });
+});
