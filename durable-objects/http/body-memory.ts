@@ -13,6 +13,8 @@ const STALL_MS = 3000;
 const PROGRESS_BYTES = 256 * KiB;
 /** A body that waits for the isolate can be patient, and a busy isolate itself holds uploads up. */
 const GIVE_WAY_MS = 8000;
+/** A whole body gives way when its app has not taken it in this time. Few senders wait longer. */
+const SLOW_APP_MS = 10_000;
 /** A large upload waits for another of its tunnel that has made progress within this time. */
 const MOVING_MS = 500;
 
@@ -45,6 +47,8 @@ export class BodyMemory {
   readonly #unfinished = new Set<Reservation>();
   /** Those that have some of the isolate's memory. */
   readonly #reserving = new Set<Reservation>();
+  /** The whole bodies that are on their way to an app, and when each one started. */
+  readonly #forwarding = new Map<Reservation, number>();
   readonly #account: MemoryAccount;
 
   constructor(account: MemoryAccount) {
@@ -137,8 +141,14 @@ export class BodyMemory {
     if (this.#unfinished.delete(reservation)) this.#overhead.giveBack(reservation.overheadBytes);
   }
 
+  /** From now on its app decides how long the body stays, so it can be evicted again. */
+  startForwarding(reservation: Reservation): void {
+    if (reservation.bytes > SMALL_BYTES) this.#forwarding.set(reservation, Date.now());
+  }
+
   release(reservation: Reservation): void {
     this.finish(reservation);
+    this.#forwarding.delete(reservation);
     this.#bodies.giveBack(reservation.bytes);
     reservation.bytes = 0;
     this.unreserve(reservation);
@@ -163,6 +173,7 @@ export class BodyMemory {
     for (const upload of this.#unfinished)
       if (upload.reservedBytes > SMALL_BYTES && stalledMs(upload, now) > GIVE_WAY_MS)
         this.#evict(upload);
+    for (const [body, since] of this.#forwarding) if (now - since > SLOW_APP_MS) this.#evict(body);
     const mustGiveMore = isUrgent || reservedBy([...this.#reserving]) > TUNNEL_BYTES;
     const costliest = mustGiveMore && costliestOf(this.#unfinished, (each) => each.reservedBytes);
     if (costliest) this.#evict(costliest);

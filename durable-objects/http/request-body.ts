@@ -1,3 +1,4 @@
+import { unpinned } from "../../protocol/bytes.ts";
 import type { VisitorErrorCode } from "../../protocol/errors.ts";
 import { KiB } from "../../protocol/limits.ts";
 import { within } from "../runtime/deadline.ts";
@@ -38,15 +39,24 @@ export interface BodyTap {
   readonly wantsMore: boolean;
 }
 
+/** A whole body in memory. */
+interface Held {
+  bytes: Uint8Array;
+  readBytes: number;
+  startForwarding: () => void;
+  unreserve: () => void;
+}
+
 /** Reads a visitor's request body. It can stream it, or hold it whole and then stream it. */
 export class RequestBody implements BodySource {
   tap: BodyTap | undefined;
   readonly #reader: ReadableStreamBYOBReader;
   #remaining: number;
-  #held: { bytes: Uint8Array; source: BodySource; unreserve: () => void } | undefined;
+  #held: Held | undefined;
   #release: (() => void) | undefined;
   #lastRead: Promise<unknown> | undefined;
   #isClosed = false;
+  #hasGivenWay = false;
 
   constructor(body: ReadableStream, length: number | undefined) {
     // The default reader yields 4 KiB at a time, which halves the speed.
@@ -54,10 +64,15 @@ export class RequestBody implements BodySource {
     this.#remaining = length ?? Infinity;
   }
 
+  /** Whether a held body was dropped before its app had it all, to make room for another. */
+  get hasGivenWay(): boolean {
+    return this.#hasGivenWay;
+  }
+
   read(maxBytes: number): Promise<Uint8Array | undefined> {
-    if (!this.#held) return (this.#lastRead = this.#readNext(maxBytes));
-    this.#tapHeld();
-    return this.#held.source.read(maxBytes);
+    if (this.#hasGivenWay) return Promise.reject(new Error("The request body has given way"));
+    if (this.#held) return Promise.resolve(this.#readHeld(this.#held, maxBytes));
+    return (this.#lastRead = this.#readNext(maxBytes));
   }
 
   /**
@@ -76,7 +91,10 @@ export class RequestBody implements BodySource {
     this.tap = undefined;
 
     const evicted = Promise.withResolvers<VisitorErrorCode>();
-    const reservation = memory.open(length, headBytes, () => evicted.resolve("overloaded"));
+    const reservation = memory.open(length, headBytes, () => {
+      evicted.resolve("overloaded");
+      if (this.#held) this.#giveWay(this.#held);
+    });
     this.#release = () => memory.release(reservation);
     const held = new HeldBody(memory, reservation, maxBytes);
     const readAll = async (): Promise<VisitorErrorCode | Uint8Array> => {
@@ -95,7 +113,12 @@ export class RequestBody implements BodySource {
       held.discard();
       return bytes;
     }
-    this.#held = { bytes, source: bodyFrom(bytes), unreserve: () => memory.unreserve(reservation) };
+    this.#held = {
+      bytes,
+      readBytes: 0,
+      startForwarding: () => memory.startForwarding(reservation),
+      unreserve: () => memory.unreserve(reservation),
+    };
     this.tap = tap;
     return bytes;
   }
@@ -117,10 +140,31 @@ export class RequestBody implements BodySource {
   }
 
   close(): void {
+    // An app may answer before it has read the whole body.
+    if (this.#held?.readBytes) this.#tapHeld();
     this.#release?.();
     this.#release = this.#held = this.tap = undefined;
     if (this.#remaining > 0) this.#reader.cancel().catch(() => {});
     this.#isClosed = true;
+  }
+
+  /** Lets go of the body with its last piece, because the app may take long to answer. */
+  #readHeld(held: Held, maxBytes: number): Uint8Array | undefined {
+    if (held.readBytes === 0) held.startForwarding();
+    const piece = held.bytes.subarray(held.readBytes, held.readBytes + maxBytes);
+    held.readBytes += piece.length;
+    if (held.readBytes < held.bytes.length) return piece;
+    this.#tapHeld();
+    this.#release?.();
+    this.#held = undefined;
+    // A view would keep the whole body alive.
+    return piece.length > 0 ? unpinned(piece) : undefined;
+  }
+
+  #giveWay({ bytes }: Held): void {
+    this.tap?.add(bytes.subarray(0, READ_BYTES));
+    this.#held = this.tap = undefined;
+    this.#hasGivenWay = true;
   }
 
   #tapHeld(): void {

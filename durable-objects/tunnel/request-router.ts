@@ -137,7 +137,7 @@ export class RequestRouter {
       maxBodyBytes: rules.maxBodyBytes ?? Infinity,
       admission,
       responder,
-      isAbandoned: () => visitor.request.signal.aborted || !policy.stillAdmits(admission),
+      isAbandoned: () => visitor.isAbandoned || !policy.stillAdmits(admission),
       // While the request waits, an agent may arrive with a password that it was never asked for.
       rerouteIfStale: () => {
         const isStale = policy.rules !== rules || !policy.stillAdmits(admission);

@@ -69,6 +69,11 @@ export class VisitorRequest implements Responder {
     if (this.capture) this.capture.head = head;
   }
 
+  /** Whether the visitor has left, or the rest of the body is gone. */
+  get isAbandoned(): boolean {
+    return this.request.signal.aborted || this.body?.hasGivenWay === true;
+  }
+
   respond(response: Response): void {
     const { traffic } = this.#options;
     if (traffic) {
@@ -87,7 +92,8 @@ export class VisitorRequest implements Responder {
   }
 
   /** Answers a request that got no response from its agent, and finishes. */
-  fail(reason: ResetReason): void {
+  fail(failure: ResetReason): void {
+    const reason = this.body?.hasGivenWay ? "overloaded" : failure;
     const code = reason === "cancelled" ? "bad_response" : reason;
     this.#answerForApp(reason, errorResponse(this.request, code));
   }

@@ -70,6 +70,8 @@ export class BodyCapture implements BodyTap, UnfinishedCopy {
   end(): void {
     this.#hasEnded = true;
     this.#budget?.unfinished.delete(this);
+    const isCuttable = this.#isUpload && this.limit > 0 && this.keptBytes > SMALL_BODY_BYTES;
+    if (isCuttable) this.#budget?.unanswered.set(this, Date.now());
   }
 
   /** Frees what was kept, and keeps nothing more. */
@@ -108,5 +110,6 @@ export class BodyCapture implements BodyTap, UnfinishedCopy {
   #stop(): void {
     this.limit = 0;
     this.#budget?.unfinished.delete(this);
+    this.#budget?.unanswered.delete(this);
   }
 }

@@ -2,7 +2,10 @@ import { MEDIUM_BYTES, type Size } from "../../runtime/isolate-memory.ts";
 import type { MemoryAccount } from "../../runtime/memory-account.ts";
 import { MemoryBudget } from "../../runtime/memory-budget.ts";
 
-/** The copy of a request body that is still arriving. */
+/** A whole copy gives way to a webhook when the app has not answered in this time. */
+const SLOW_ANSWER_MS = 2000;
+
+/** The copy of a request body that is still arriving, or whose response has not ended. */
 export interface UnfinishedCopy {
   readonly keptBytes: number;
   /** Gives its memory back, and leaves `unfinished`. */
@@ -18,6 +21,8 @@ export interface UnfinishedCopy {
 export class CaptureMemory {
   /** The one that has waited longest for its next piece comes first. */
   readonly unfinished = new Set<UnfinishedCopy>();
+  /** The large copies that wait for the rest of their exchange, and since when. */
+  readonly unanswered = new Map<UnfinishedCopy, number>();
   readonly #budget: MemoryBudget;
   readonly #account: MemoryAccount;
 
@@ -27,6 +32,8 @@ export class CaptureMemory {
     account.onShortage(({ isUrgent }) => {
       for (const copy of this.unfinished)
         if (isUrgent || copy.keptBytes > MEDIUM_BYTES) copy.cutShort();
+      for (const [copy, since] of this.unanswered)
+        if (Date.now() - since > SLOW_ANSWER_MS) copy.cutShort();
     });
   }
 
