@@ -21,7 +21,7 @@ import { call, context, type Input, isSpentQuota } from "./client.ts";
 const JITTER = Math.random();
 
 /** A query that met a spent quota tries again as an agent does, and no sooner than it polls. */
-function intervalOf(state: QueryState<unknown>, pollMs = 0): number {
+function intervalOf(state: QueryState, pollMs = 0): number {
   const { error, errorUpdatedAt, dataUpdatedAt } = state;
   if (!isSpentQuota(error)) return pollMs;
   const outageMs = errorUpdatedAt - (dataUpdatedAt || performance.timeOrigin);
