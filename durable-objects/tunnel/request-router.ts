@@ -68,7 +68,6 @@ export class RequestRouter {
       const checked = checking instanceof Promise ? await checking : checking;
       visitor.head = checked.head;
       if ("refusal" in checked) return await visitor.refuse(checked.refusal);
-      if (policy.current?.barred) return await visitor.refuse({ code: "disabled" });
 
       // 3. Verify a webhook and store it in the inbox, or forward the request to an agent.
       const forward = (responder: Responder): void =>
