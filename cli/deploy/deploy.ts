@@ -11,7 +11,7 @@ import { CloudflareApi } from "./cloudflare-api.ts";
 import { chooseDatabase } from "./database.ts";
 import { readDeployedState, WORKER_NAME } from "./deployed-state.ts";
 import { type DomainOptions, pathModeHosts, planDomain } from "./domain-plan.ts";
-import { ensureCron, ensureWildcardRecord, goLive } from "./go-live.ts";
+import { ensureCron, goLive } from "./go-live.ts";
 import { chooseNames } from "./other-sites.ts";
 import { idOfToken, stageConfig, stageUpload } from "./staging.ts";
 import { ensureSubdomain } from "./workers-dev.ts";
@@ -113,7 +113,7 @@ async function publish(
   const recovered = pending && idOfToken(pending) === before.tokenId ? pending : undefined;
 
   const deployment = { wrangler, api, output, before, databaseId };
-  const { domain, workersDevUrl, failure } = await goLive(deployment, plan, newToken);
+  const { domain, workersDevUrl, hasDnsRecord, failure } = await goLive(deployment, plan, newToken);
   const usualUrl = subdomain && `https://${WORKER_NAME}.${subdomain}.workers.dev`;
   const server = domain ? serverAt(domain) : (workersDevUrl ?? usualUrl);
   if (!server) {
@@ -133,7 +133,7 @@ async function publish(
     profile,
     adminToken: token ? "created" : "kept",
     excluded: plan.hosts.excluded,
-    hasDnsRecord: await ensureWildcardRecord(deployment, plan),
+    hasDnsRecord,
     hasCron,
   };
 }

@@ -41,6 +41,8 @@ export interface DeployedState extends Hosts {
   /** Undefined before the first deploy. */
   versionId: string | undefined;
   databaseId: string | undefined;
+  /** The domain of a move that was cut off. It may have its route already. */
+  nextDomain: string | undefined;
   hasToken: boolean;
   /**
    * Identifies the generated token that was uploaded last, because a secret cannot be read back.
@@ -54,6 +56,7 @@ export interface DeployedState extends Hosts {
 const NOTHING_DEPLOYED: DeployedState = {
   versionId: undefined,
   domain: undefined,
+  nextDomain: undefined,
   excluded: [],
   included: [],
   databaseId: undefined,
@@ -105,6 +108,7 @@ export async function readDeployedState(api: CloudflareApi): Promise<DeployedSta
   return {
     versionId,
     domain,
+    nextDomain: binding("NEXT_DOMAIN")?.text || undefined,
     excluded: namesIn(binding("EXCLUDED_NAMES")?.text, domain),
     included: namesIn(binding("INCLUDED_NAMES")?.text, domain),
     databaseId: binding("DB")?.database_id ?? binding("DB")?.id,

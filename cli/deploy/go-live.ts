@@ -3,7 +3,13 @@ import { routeFor } from "../../protocol/formats/zone.ts";
 import { Failure, messageOf } from "../base/failure.ts";
 import type { Output } from "../ui/output.ts";
 import { type CloudflareApi, CloudflareRefusal } from "./cloudflare-api.ts";
-import { type DeployedState, readLiveVersionId, scriptPath } from "./deployed-state.ts";
+import {
+  type DeployedState,
+  type Hosts,
+  readDeployedState,
+  readLiveVersionId,
+  scriptPath,
+} from "./deployed-state.ts";
 import type { DomainPlan } from "./domain-plan.ts";
 import { readCrons, stageUpload, type Upload } from "./staging.ts";
 import type { Wrangler } from "./wrangler.ts";
@@ -23,36 +29,65 @@ export interface Live {
   /** The domain that the edge has now. It is the old one if the new one got no route. */
   domain: string | undefined;
   workersDevUrl: string | undefined;
+  /** Whether the zone is known to have the wildcard record. */
+  hasDnsRecord: boolean;
   /** What went wrong after the upload. The caller throws it once the token is saved. */
   failure?: unknown;
 }
 
-/** Uploads the edge, and then routes its domain to it. Throws only if nothing was uploaded. */
+type Outcome = Pick<Live, "domain" | "failure">;
+
+/**
+ * Uploads the edge, and then routes its domain to it. Throws only if nothing was uploaded.
+ *
+ * An edge that moves keeps its old domain in that upload. A second one changes the domain, once the
+ * route and the record are there, so the edge has a working domain wherever the deploy is cut off.
+ */
 export async function goLive(
   deployment: Deployment,
-  { hosts, zone, needsRoute }: DomainPlan,
+  plan: DomainPlan,
   token: string | undefined,
 ): Promise<Live> {
   const { api, before } = deployment;
+  const { hosts, zone, needsRoute } = plan;
   const { domain } = hosts;
-  const live: Live = { domain, workersDevUrl: undefined };
+  if (before.nextDomain && before.nextDomain !== domain)
+    await leaveDomain(deployment, before.nextDomain);
+
+  const isMove = needsRoute && before.versionId !== undefined && before.domain !== domain;
+  const first = isMove ? { hosts: before, nextDomain: domain } : { hosts };
+  const live: Live = { domain: first.hosts.domain, workersDevUrl: undefined, hasDnsRecord: false };
   try {
-    live.workersDevUrl = await upload(deployment, { hosts, token });
+    live.workersDevUrl = await upload(deployment, { ...first, token });
   } catch (error) {
     // Wrangler may fail, or be interrupted, when the new version is live. That one needs its route.
     const versionId = await readLiveVersionId(api).catch(() => before.versionId);
     if (versionId === before.versionId) throw error;
     live.failure = error;
+    if (isMove) return live;
   }
 
   try {
     // An earlier route would send the zone's other sites to a version that does not know them.
     if (domain && zone && needsRoute) await addRoute(api, zone, domain);
   } catch (error) {
-    return { ...live, ...(await restoreDomain(deployment, live, error)) };
+    return { ...live, ...(await restoreDomain(deployment, live, domain, error)) };
   }
-  if (before.domain && before.domain !== domain) await leaveDomain(deployment, before.domain);
+  live.hasDnsRecord = await ensureWildcardRecord(deployment, plan);
+  if (isMove) Object.assign(live, await finishMove(deployment, hosts));
+  if (before.domain && before.domain !== live.domain) await leaveDomain(deployment, before.domain);
   return live;
+}
+
+async function finishMove(deployment: Deployment, hosts: Hosts): Promise<Outcome> {
+  try {
+    await upload(deployment, { hosts });
+    return { domain: hosts.domain };
+  } catch (failure) {
+    // This version too may be live although Wrangler failed.
+    const { domain } = await readDeployedState(deployment.api).catch(() => deployment.before);
+    return { domain, failure };
+  }
 }
 
 /** Returns the edge's workers.dev address, if it has one. */
@@ -75,21 +110,25 @@ async function upload(
 /** This uploads again, because Cloudflare does not roll back past a new class of objects. */
 async function restoreDomain(
   deployment: Deployment,
-  { domain }: Live,
+  live: Live,
+  domain: string | undefined,
   cause: unknown,
-): Promise<Pick<Live, "domain" | "failure">> {
+): Promise<Outcome> {
   const { before, output } = deployment;
   const problem = `The route for ${domain} could not be added: ${reasonOf(cause)}.`;
   const oldPlace = before.domain ?? "workers.dev";
   try {
     if (before.domain !== domain) {
-      output.log("warn", `${problem} Putting the edge back on ${oldPlace}…`);
+      output.log("warn", `${problem} Undoing the change of domain…`);
       await upload(deployment, { hosts: before });
     }
   } catch {
-    const message = `${problem} The edge could not be put back on ${oldPlace} either.`;
-    const advice = `Run tunnel deploy again, with --domain ${before.domain ?? domain}.`;
-    return { domain, failure: new Failure("route_failed", message, advice) };
+    // Only a first deploy has taken the new domain by now.
+    if (live.domain !== before.domain) {
+      const message = `${problem} The edge could not be put back on ${oldPlace} either.`;
+      const advice = `Run tunnel deploy again, with --domain ${domain}.`;
+      return { domain, failure: new Failure("route_failed", message, advice) };
+    }
   }
   const advice = `Correct that, and run: tunnel deploy --domain ${domain}`;
   const failure = new Failure("route_failed", `${problem} The edge stays on ${oldPlace}.`, advice);
@@ -121,7 +160,7 @@ export async function ensureCron({ api, before, output }: Deployment): Promise<b
 }
 
 /** Returns whether the zone is known to have the record. */
-export async function ensureWildcardRecord(
+async function ensureWildcardRecord(
   { api, output }: Deployment,
   { hosts: { domain }, zone, wildcardRecord }: DomainPlan,
 ): Promise<boolean> {

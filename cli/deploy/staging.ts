@@ -13,6 +13,8 @@ const Databases = z.array(z.looseObject({}));
 
 export interface Upload {
   hosts?: Hosts;
+  /** Set for the first upload of a move, so that the edge passes that domain's requests on. */
+  nextDomain?: string;
   /** Without this, Wrangler finds or creates the database by its name. */
   databaseId?: string | undefined;
   /** Wrangler fails if an account has no cron left, so it is given only one that the edge has. */
@@ -44,7 +46,7 @@ function variablesFor({ domain, excluded, included }: Hosts): Record<string, str
  */
 export async function stageConfig(
   folder: string,
-  { hosts, databaseId, token, withCron }: Upload = {},
+  { hosts, nextDomain = "", databaseId, token, withCron }: Upload = {},
 ): Promise<void> {
   const base = await readBaseConfig();
   const [database] = Databases.parse(base.d1_databases);
@@ -59,7 +61,7 @@ export async function stageConfig(
     vars: Object.assign(
       {},
       base.vars,
-      hosts && variablesFor(hosts),
+      hosts && { ...variablesFor(hosts), NEXT_DOMAIN: nextDomain },
       token && { ADMIN_TOKEN_ID: idOfToken(token) },
     ),
   };

@@ -7,6 +7,8 @@ export interface HostEnv {
   DOMAIN?: string;
   /** The names under the domain that belong to other sites, with commas between them. */
   EXCLUDED_NAMES?: string;
+  /** The domain that a deploy is moving the edge to. Until then, its hostnames are other sites'. */
+  NEXT_DOMAIN?: string;
   /**
    * Only a local edge sets this, to its start time. It has no Cloudflare in front to add TLS or to
    * confirm addresses.
@@ -60,6 +62,8 @@ export function destinationOf(url: string, env: HostEnv): Destination {
   const host = anyCaseHost.toLowerCase();
   const domain = domainOf(env);
 
+  const isUnderNext = env.NEXT_DOMAIN && host.endsWith(`.${env.NEXT_DOMAIN}`);
+  if (isUnderNext && !(domain && isUnder(domain, host))) return { to: "other site" };
   // Paths stay in service once there is a domain, so that adding one breaks no URL.
   if (!domain || host.endsWith(".workers.dev")) return byPath(origin, path);
   if (host === `${CONTROL_NAME}.${domain}` || (env.LOCAL_EDGE && LOOPBACK_HOSTS.has(host))) {

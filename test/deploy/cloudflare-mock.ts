@@ -54,6 +54,9 @@ export class Refusal extends Error {
   }
 }
 
+/** Thrown from `Cloud.onCall`, it breaks the connection with no answer. */
+export class ConnectionDrop extends Error {}
+
 function refuse(status: number, code: number, message: string): never {
   throw new Refusal(status, code, message);
 }
@@ -244,8 +247,11 @@ export async function serveCloud(cloud: Cloud): Promise<{ url: string } & Dispos
         .end(JSON.stringify({ success: status === 200, errors: [], messages: [], ...body }));
     answer(cloud, incoming).then(
       (page) => reply(200, page),
-      ({ status = 500, code = 0, message }: Partial<Refusal>) =>
-        reply(status, { errors: [{ code, message }], result: null }),
+      (error: Partial<Refusal>) => {
+        const { status = 500, code = 0, message } = error;
+        if (error instanceof ConnectionDrop) response.destroy();
+        else reply(status, { errors: [{ code, message }], result: null });
+      },
     );
   }).listen(0, "127.0.0.1");
   await once(server, "listening");

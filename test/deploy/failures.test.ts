@@ -1,11 +1,29 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { hasTerminal } from "../harness/terminal.ts";
 import { DOMAIN, mockAccount, refusing, ROUTE, SERVER, UPLOAD, withEdge } from "./account.ts";
-import { ACCOUNT } from "./cloudflare-mock.ts";
+import { ACCOUNT, ConnectionDrop } from "./cloudflare-mock.ts";
 
 const MOVE = ["--domain", "example.org"];
+const NEW_ROUTE = { pattern: "*.example.org/*", script: "tunnel" };
+const ADD_ROUTE = "POST /zones/example.org/workers/routes";
 const NO_ACCOUNT = { CLOUDFLARE_ACCOUNT_ID: undefined };
+
+/** Runs a move whose connection drops for good, at the first call for which `drops` holds. */
+async function cutOffMove(drops: (call: string, routes: unknown[]) => boolean) {
+  const account = await mockAccount(withEdge());
+  let isDown = false;
+  account.cloud.onCall = (call) => {
+    isDown ||= drops(call, account.cloud.routes);
+    if (isDown) throw new ConnectionDrop();
+  };
+  const { code } = await account.deploy(MOVE);
+  account.cloud.onCall = () => {};
+  const nextDomain = () =>
+    account.cloud.versions.at(-1)?.bindings.find(({ name }) => name === "NEXT_DOMAIN")?.text;
+  return Object.assign(account, { code, nextDomain });
+}
 
 describe("a deploy that fails", { tags: ["long"] }, () => {
   test.each([
@@ -69,6 +87,38 @@ describe("a deploy that fails", { tags: ["long"] }, () => {
       domain: "example.org",
       routes: [byHand, { pattern: "*.example.org/*", script: "tunnel" }],
     });
+  });
+
+  test("with the connection lost before a move's route keeps the old domain", async () => {
+    using account = await cutOffMove((call) => call === ADD_ROUTE);
+    expect(account.code).toBe(1);
+    expect(account.edge()).toMatchObject({ domain: "example.com", routes: [ROUTE] });
+
+    expect((await account.deploy(MOVE)).code).toBe(0);
+    expect(account.edge()).toMatchObject({ domain: "example.org", routes: [NEW_ROUTE] });
+    expect(account.nextDomain()).toBe("");
+  });
+
+  test("with it lost after that route keeps the old domain, and a plain run undoes the move", async () => {
+    using account = await cutOffMove((_call, routes) => routes.length > 1);
+    expect(account.code).toBe(1);
+    expect(account.edge()).toMatchObject({ domain: "example.com", routes: [ROUTE, NEW_ROUTE] });
+    expect(account.nextDomain()).toBe("example.org");
+
+    expect((await account.deploy()).code).toBe(0);
+    expect(account.edge()).toMatchObject({ domain: "example.com", routes: [ROUTE] });
+    expect(account.nextDomain()).toBe("");
+  });
+
+  test("because the user declines a move changes nothing", async ({ skip }) => {
+    skip(!hasTerminal);
+    using account = await mockAccount(withEdge());
+    using terminal = account.inTerminal([...MOVE, "--rotate-token"]);
+    await terminal.shows(/Moving the edge from example.com[^]*Deploy anyway\?/);
+    terminal.press("n");
+    await terminal.shows(/Nothing was changed[^]*exit 1/);
+    expect(account.changes()).toEqual([]);
+    expect(existsSync(join(account.home, `deploy/${ACCOUNT.id}.token`))).toBe(false);
   });
 
   test("at the upload keeps the domain and token, which only --rotate-token replaces", async () => {

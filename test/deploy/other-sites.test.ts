@@ -72,6 +72,14 @@ describe("on Cloudflare", () => {
   );
 });
 
+test("during a move, the new domain's sites are passed on, and the old one is served", async () => {
+  const domains = { DOMAIN: "t.example.org", NEXT_DOMAIN: "example.org" };
+  const edge = await startEdge({ LOCAL_EDGE: "", ...domains });
+  const statusOf = async (host: string) => (await visit(`http://${host}:${edge.port}/`)).status;
+  expect(await statusOf("blog.example.org")).toBe(200);
+  expect(await statusOf("tunnel.t.example.org")).toBe(308);
+});
+
 describe("a local edge", () => {
   let edge: TestEdge;
   beforeAll(async () => {
