@@ -138,7 +138,8 @@ export async function startPipenet(appPort: number): Promise<Contender> {
   const serve = `server -a 127.0.0.1 -p ${port} -t ${tunnelPort} -d localhost`;
   stack.use(start(process.execPath, [cli, ...serve.split(" ")]));
   await eventually(() => visit(`http://localhost:${port}/api/status`));
-  const connect = `client -p ${appPort} -l 127.0.0.1 -h http://127.0.0.1:${port} -s bench`;
+  // With a local host, pipenet rewrites the start of a connection as text, which breaks binary bodies.
+  const connect = `client -p ${appPort} --local-host= -h http://127.0.0.1:${port} -s bench`;
   stack.use(start(process.execPath, [cli, ...connect.split(" ")]));
   return await ready(`http://bench.localhost:${port}`, stack);
 }

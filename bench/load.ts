@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { scratchDirectory } from "../test/harness/scratch.ts";
 import { visit } from "../test/harness/visitor.ts";
 import { median } from "./figures.ts";
-import { mebibytesOf, randomBlock } from "./payloads.ts";
+import { mebibytesOf, randomBlock, textBlock } from "./payloads.ts";
 import { run } from "./processes.ts";
 
 const MIB = 2 ** 20;
@@ -79,19 +79,21 @@ async function timeDownload(url: string, mebibytes: number, curlArgs: string[]):
 }
 
 /** Uploads random bytes, and returns the speed in MB/s. `appBytesPerMs` makes the app a slow reader. */
-export async function upload(
-  url: string,
-  mebibytes: number,
-  appBytesPerMs = Infinity,
-): Promise<number> {
+export function upload(url: string, mebibytes: number, appBytesPerMs = Infinity): Promise<number> {
+  return timeUpload(`${url}/upload/${appBytesPerMs}`, randomBlock(), mebibytes);
+}
+
+/** Uploads JavaScript, and returns the speed in MB/s. */
+export function uploadText(url: string, mebibytes: number): Promise<number> {
+  return timeUpload(`${url}/upload`, textBlock(), mebibytes);
+}
+
+async function timeUpload(url: string, block: Buffer, mebibytes: number): Promise<number> {
   using folder = scratchDirectory();
   const file = join(folder.path, "upload");
-  await writeFile(file, mebibytesOf(randomBlock(), mebibytes));
+  await writeFile(file, mebibytesOf(block, mebibytes));
   const input = ["-T", file, "-H", "Expect:", "-w", " %{time_total}"];
-  return checkedRate(
-    await curl([...input, ...loopbackArguments(`${url}/upload/${appBytesPerMs}`)]),
-    mebibytes,
-  );
+  return checkedRate(await curl([...input, ...loopbackArguments(url)]), mebibytes);
 }
 
 const curl = (args: string[]): Promise<string> => run("curl", ["-sSf", "--noproxy", "*", ...args]);

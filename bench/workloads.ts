@@ -2,7 +2,14 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Contender } from "./contenders.ts";
 import { median, percentile } from "./figures.ts";
-import { download, downloadText, measurePostRate, measureRate, upload } from "./load.ts";
+import {
+  download,
+  downloadText,
+  measurePostRate,
+  measureRate,
+  upload,
+  uploadText,
+} from "./load.ts";
 import { timeRequests } from "./one-connection.ts";
 import { cpuMicroseconds } from "./processes.ts";
 
@@ -14,6 +21,7 @@ const BURSTS = 2;
 const SETTLING_MS = 200;
 const LONE_WARM_UP = 500;
 const LONE_REQUESTS = 3000;
+const TRANSFER_WARM_UP_MIB = 32;
 const TRANSFER_MIB = 128;
 
 export const UNITS = {
@@ -29,6 +37,7 @@ export const UNITS = {
   "random download": "MB/s",
   "random upload": "MB/s",
   "text download": "MB/s",
+  "text upload": "MB/s",
 };
 export type Quantity = keyof typeof UNITS;
 type Results = Partial<Record<Quantity, number>>;
@@ -37,10 +46,7 @@ export const WORKLOADS = {
   get: (contender) => smallRequests(contender, "GET"),
   post: (contender) => smallRequests(contender, "POST"),
   latency: oneConnection,
-  bulk: async ({ url }) => ({
-    "random download": await download(url, TRANSFER_MIB),
-    "random upload": await upload(url, TRANSFER_MIB),
-  }),
+  bulk: transfers,
   text: async ({ url }) => ({ "text download": await downloadText(url, TRANSFER_MIB) }),
 } satisfies Record<string, (contender: Contender) => Promise<Results>>;
 export type Workload = keyof typeof WORKLOADS;
@@ -79,6 +85,16 @@ function startCpuCount(pid: number | undefined): () => number {
   if (!pid) return () => 0;
   const before = cpuMicroseconds(pid);
   return () => cpuMicroseconds(pid) - before;
+}
+
+async function transfers({ url }: Contender): Promise<Results> {
+  await download(url, TRANSFER_WARM_UP_MIB);
+  await upload(url, TRANSFER_WARM_UP_MIB);
+  return {
+    "random download": await download(url, TRANSFER_MIB),
+    "random upload": await upload(url, TRANSFER_MIB),
+    "text upload": await uploadText(url, TRANSFER_MIB),
+  };
 }
 
 async function oneConnection(contender: Contender): Promise<Results> {

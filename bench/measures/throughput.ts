@@ -89,6 +89,8 @@ function figuresOf(samples: Samples): Figure[] {
     ...samples.ratio("1 KiB POSTs", "tunnel", "pipenet", { atLeast: 1.3 }),
     ...samples.ratio("random download", "tunnel", "pipenet", { atLeast: 1 }),
     ...samples.ratio("random upload", "tunnel", "pipenet", { atLeast: 1 }),
+    // pipenet decodes every upload as UTF-8, which is slow for random bytes. Text is its better case.
+    ...samples.ratio("text upload", "tunnel", "pipenet"),
     ...samples.ratio("edge's CPU for a GET", "tunnel", "floor", { atMost: 1.8 }),
 
     // Compression cannot help these, so each should be 1.
