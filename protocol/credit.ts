@@ -138,10 +138,7 @@ export class ReceiveWindow {
       return this.#resize(-repaid);
     }
     if (this.#buffered > this.#size / 4 || !this.#hasFilled) return 0;
-    const wanted = Math.min(
-      Math.max(this.#size, MIN_GROWTH_BYTES),
-      MAX_WINDOW_BYTES - this.#size,
-    );
+    const wanted = Math.min(Math.max(this.#size, MIN_GROWTH_BYTES), MAX_WINDOW_BYTES - this.#size);
     return this.#resize(this.#lender.lendToGrow(wanted));
   }
 

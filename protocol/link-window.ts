@@ -32,7 +32,10 @@ export class LinkWindow {
    * not count as a sign of life.
    */
   get messageBytes(): number {
-    return Math.max(MIN_MESSAGE_BYTES, Math.min(FULL_MESSAGE_BYTES, Math.floor(this.#bytes / MESSAGES_PER_WINDOW)));
+    return Math.max(
+      MIN_MESSAGE_BYTES,
+      Math.min(FULL_MESSAGE_BYTES, Math.floor(this.#bytes / MESSAGES_PER_WINDOW)),
+    );
   }
 
   /** Adjusts the window. It grows only if `wasFull`, because an unused window proves nothing. */

@@ -10,7 +10,13 @@ import {
   type LinkFrame,
 } from "./frames.ts";
 import type { RequestHead } from "./heads.ts";
-import { MAX_COMPRESSED_DATA_BYTES, MAX_HEAD_BYTES, MAX_MESSAGE_BYTES, MiB } from "./limits.ts";
+import {
+  KiB,
+  MAX_COMPRESSED_DATA_BYTES,
+  MAX_HEAD_BYTES,
+  MAX_MESSAGE_BYTES,
+  MiB,
+} from "./limits.ts";
 import { Link, type LinkOffsets, type Transport } from "./link.ts";
 import { Queue } from "./queue.ts";
 import { Stream, type StreamHost, type StreamState } from "./stream.ts";
@@ -18,6 +24,14 @@ import { Stream, type StreamHost, type StreamState } from "./stream.ts";
 const MAX_URGENT_BYTES = 2 * MiB;
 /** Text shrinks about this much, so a compressed frame takes this many messages' worth of it. */
 const USUAL_COMPRESSION = 4;
+/** A small response may make its message a little too long, and is then not split over two. */
+const MIN_TURN_BYTES = 4 * KiB;
+
+/** Frames that go together, and what to compress their data with. */
+interface Turn {
+  frames: EncodedFrame[];
+  compression?: Compression;
+}
 
 export interface SessionOptions {
   now: () => number;
@@ -183,46 +197,47 @@ export class Session {
     const frames: EncodedFrame[] = [];
     // The last message may exceed the window, so that data is not split into tiny messages.
     const budget = this.link.messageBytes;
-    const { compression, link } = this;
     let size = 0;
-    let uncompressedSize = 0;
-    while (size < budget && uncompressedSize < MAX_MESSAGE_BYTES / 2) {
-      const compresses = this.#compressesNext();
-      const maxBytes = compresses
-        ? Math.min(USUAL_COMPRESSION * budget, MAX_COMPRESSED_DATA_BYTES)
-        : budget - size;
-      const taken = this.#takeUrgent() ?? this.#takeTurn(maxBytes, served);
-      if (!taken) break;
-      const frame =
-        compression && compresses ? compression.compress(taken, link.bytesPerMs) : taken;
-      frames.push(frame);
-      size += frameSize(frame);
-      uncompressedSize += frameSize(taken);
+    let plainSize = 0;
+    while (size < budget && plainSize < MAX_MESSAGE_BYTES / 2) {
+      const turn = this.#takeUrgent() ?? this.#takeTurn(budget - size, served);
+      if (!turn) break;
+      for (const frame of turn.frames) {
+        const sent =
+          turn.compression && isData(frame)
+            ? turn.compression.compress(frame, this.link.bytesPerMs)
+            : frame;
+        frames.push(sent);
+        size += frameSize(sent);
+        plainSize += frameSize(frame);
+      }
     }
     return frames;
   }
 
-  #compressesNext(): boolean {
-    if (!this.compression || !this.#urgent.isEmpty) return false;
-    const [stream] = this.#waiting;
-    const data = stream?.nextData;
-    return data !== undefined && this.compression.mayHelp(data, this.link.bytesPerMs);
-  }
-
-  #takeUrgent(): EncodedFrame | undefined {
+  #takeUrgent(): Turn | undefined {
     const frame = this.#urgent.shift();
-    if (frame) this.#urgentBytes -= frameSize(frame);
-    return frame;
+    if (!frame) return undefined;
+    this.#urgentBytes -= frameSize(frame);
+    return { frames: [frame] };
   }
 
-  #takeTurn(maxBytes: number, served: Set<Stream>): EncodedFrame | undefined {
+  #takeTurn(roomBytes: number, served: Set<Stream>): Turn | undefined {
     const [stream] = this.#waiting;
     if (!stream) return undefined;
     this.#waiting.delete(stream);
     served.add(stream);
-    const frame = stream.takeFrame(maxBytes);
-    if (frame && isData(frame) && this.#options.meter) this.#options.meter.bytesIn += frame.length;
+
+    const { compression, link } = this;
+    const data = stream.nextData;
+    const compresses = data && compression?.mayHelp(data, link.bytesPerMs);
+    const maxBytes = compresses
+      ? Math.min(USUAL_COMPRESSION * link.messageBytes, MAX_COMPRESSED_DATA_BYTES)
+      : Math.max(roomBytes, MIN_TURN_BYTES);
+    const frames = stream.takeFrames(maxBytes);
+    const { meter } = this.#options;
+    if (meter) meter.bytesIn += frames.find(isData)?.length ?? 0;
     if (stream.canSend) this.#waiting.add(stream);
-    return frame;
+    return { frames, compression: compresses ? compression : undefined };
   }
 }

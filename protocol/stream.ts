@@ -55,6 +55,8 @@ export class Stream {
   readonly #host: StreamHost;
   readonly #window: ReceiveWindow;
   readonly #outbox = new Queue<Queued>();
+  /** A response's head waits for the stream's turn, so that it travels with its body. */
+  #unsentHead: EncodedFrame | undefined;
   #credit: number;
   #queuedBytes = 0;
   #isClosing = false;
@@ -90,8 +92,12 @@ export class Stream {
     return this.#sending === "done" && this.#receiving === "done";
   }
 
-  /** Whether the next queued frame could go now. */
+  /** Whether a frame could go now. */
   get canSend(): boolean {
+    return this.#unsentHead !== undefined || this.#canSendQueued;
+  }
+
+  get #canSendQueued(): boolean {
     const next = this.#outbox.first;
     return next !== undefined && (next.type !== "data" || this.#credit > FRAME_COST);
   }
@@ -106,7 +112,9 @@ export class Stream {
   respond(head: ResponseHead): boolean {
     const frame = encodeFrame({ type: "head", stream: this.id, head });
     if (frame.length > MAX_HEAD_BYTES) return false;
-    if (this.#sending === "open") this.#host.send(frame);
+    if (this.#sending !== "open") return true;
+    this.#unsentHead = frame;
+    this.#host.requestTurn(this);
     return true;
   }
 
@@ -131,14 +139,12 @@ export class Stream {
 
   /** Works like `close`, but drops what is queued. */
   closeNow(closing: Closing): void {
-    if (!this.isOver) this.#host.send(encodeFrame({ type: "close", stream: this.id, closing }));
-    this.#dispose();
+    this.#breakOff({ type: "close", stream: this.id, closing });
   }
 
   /** Ends both directions now, and drops what is queued or buffered. Harmless to repeat. */
   reset(reason: ResetReason): void {
-    if (!this.isOver) this.#host.send(encodeFrame({ type: "reset", stream: this.id, reason }));
-    this.#dispose();
+    this.#breakOff({ type: "reset", stream: this.id, reason });
   }
 
   consume(byteLength: number): void {
@@ -155,18 +161,17 @@ export class Stream {
   }
 
   /**
-   * The session calls this, if `canSend`, to get the next frame with at most `maxBytes` of data.
+   * The session calls this in the stream's turn. It returns what is ready of the head, one frame
+   * with at most `maxBytes` of data, and the ending. A small response thus arrives whole, and the
+   * edge needs no stream for it.
    */
-  takeFrame(maxBytes: number): EncodedFrame | undefined {
-    const next = this.#outbox.first;
-    if (next?.type === "data") return this.#takeData(maxBytes);
-    if (!next) return undefined;
-    this.#outbox.shift();
-    this.#queuedBytes -= FRAME_COST;
-    if (this.#outbox.isEmpty) this.#sending = "done";
-    if (next.type === "close") this.#dispose();
-    else if (this.isOver) this.#host.forget(this);
-    return encodeFrame(next);
+  takeFrames(maxBytes: number): EncodedFrame[] {
+    const frames = this.#unsentHead ? [this.#unsentHead] : [];
+    this.#unsentHead = undefined;
+    if (this.nextData && this.#canSendQueued) frames.push(this.#takeData(maxBytes));
+    for (let next = this.#outbox.first; next && next.type !== "data"; next = this.#outbox.first)
+      frames.push(this.#takeEnding(next));
+    return frames;
   }
 
   /** The session calls this with each of the peer's frames for this stream. */
@@ -225,6 +230,21 @@ export class Stream {
     return frame;
   }
 
+  #takeEnding(ending: Exclude<Queued, { type: "data" }>): EncodedFrame {
+    this.#outbox.shift();
+    this.#queuedBytes -= FRAME_COST;
+    if (this.#outbox.isEmpty) this.#sending = "done";
+    if (ending.type === "close") this.#dispose();
+    else if (this.isOver) this.#host.forget(this);
+    return encodeFrame(ending);
+  }
+
+  #breakOff(last: Extract<StreamFrame, { type: "close" | "reset" }>): void {
+    if (this.#unsentHead) this.#host.send(this.#unsentHead);
+    if (!this.isOver) this.#host.send(encodeFrame(last));
+    this.#dispose();
+  }
+
   #enqueue(frame: Queued): void {
     this.#outbox.push(frame);
     this.#queuedBytes += FRAME_COST;
@@ -251,6 +271,7 @@ export class Stream {
 
   #dispose(): void {
     this.#sending = this.#receiving = "done";
+    this.#unsentHead = undefined;
     this.#outbox.clear();
     this.#queuedBytes = 0;
     this.#window.release();

@@ -8,6 +8,9 @@ import type { AgentAttachment, Saved, SharedState } from "./attachments.ts";
 import type { AttachCall } from "./calls.ts";
 import { SocketSession } from "./socket-session.ts";
 
+/** With this many requests in flight, more are likely to come at the same moment. */
+const BUSY_REQUESTS = 8;
+
 export interface SessionHost {
   state: DurableObjectState;
   meter: Traffic;
@@ -38,7 +41,8 @@ export class AgentSession extends SocketSession {
     const onLeave = (reason: string): void => host.onLeave(this, reason);
     const lastOpened = saved && saved.shared.nextStreamId - 1;
     const { state, meter, onReachable } = host;
-    super({ state, meter, lastOpened, onDrain, onReachable, onLeave }, saved);
+    const isBusy = (): boolean => this.requests >= BUSY_REQUESTS;
+    super({ state, meter, lastOpened, isBusy, onDrain, onReachable, onLeave }, saved);
     this.call = call;
     this.hello = call.hello;
     const compresses = saved ? saved.compresses : call.hello.brotli;

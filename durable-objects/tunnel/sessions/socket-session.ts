@@ -27,6 +27,8 @@ type Connection =
 
 export interface SocketSessionOptions extends Pick<SessionOptions, "meter" | "lastOpened"> {
   state: DurableObjectState;
+  /** If so, frames wait for the next turn of the event loop, because each message has a high cost. */
+  isBusy?: () => boolean;
   /** The other side asks for no more streams. */
   onDrain?: () => void;
   /** The other side can reach an app again. */
@@ -51,7 +53,7 @@ export class SocketSession {
     this.#connection = { state: "away", since: Date.now() };
     this.session = new Session({
       now: Date.now,
-      defer: soon,
+      defer: (flush) => (options.isBusy?.() ? setTimeout(flush, 0) : soon(flush)),
       offsets: saved?.offsets,
       lastOpened: options.lastOpened,
       meter: options.meter,
