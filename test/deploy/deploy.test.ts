@@ -84,7 +84,8 @@ describe("more deploys", { tags: ["long"] }, () => {
     const { stdout } = await account.deploy([], { home: elsewhere.path });
     expect(stdout).toMatch(/tunnel\.example\.com[^]*this machine does not have it/);
     expect(account.edge()).toEqual(before);
-    expect(account.cloud.versions).toHaveLength(3);
+    // The move to the domain uploads twice.
+    expect(account.cloud.versions).toHaveLength(4);
   });
 
   test("a browser login deploys too, and its token stays out of Wrangler's log", async () => {
