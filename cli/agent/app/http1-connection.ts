@@ -2,7 +2,8 @@ import http from "node:http";
 import type { Socket } from "node:net";
 import type { Abort, AppConnection, AppListener, AppRequest } from "./app.ts";
 import type { Dial } from "./dial.ts";
-import { describeResponse, startRequest } from "./http1.ts";
+import { keepReadingAfterFailedWrite } from "./early-answer.ts";
+import { describeResponse, startRequest } from "./http1-request.ts";
 
 /**
  * One HTTP/1.1 connection that belongs to no pool. It has its own queue, so Node can hand its
@@ -27,6 +28,7 @@ export class Http1Connection extends http.Agent implements AppConnection {
 
   send(request: AppRequest, listener: AppListener): Abort {
     const outgoing = startRequest(request, this);
+    if (request.body) outgoing.once("socket", keepReadingAfterFailedWrite);
     const isFirst = !this.#hasSent;
     this.#hasSent = true;
     let isAnswered = false;

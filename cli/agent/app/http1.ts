@@ -1,140 +1,138 @@
-import http, { type ClientRequest, type IncomingMessage } from "node:http";
-import type { Socket } from "node:net";
-import { headerValue } from "../../../protocol/heads.ts";
-import { MAX_HEAD_BYTES, MAX_REQUESTS } from "../../../protocol/limits.ts";
+import http, { type ClientRequest } from "node:http";
+import { headerValue, type ResponseHead } from "../../../protocol/heads.ts";
 import { codeOf } from "../../base/failure.ts";
-import { fromNodeHeader } from "../header-bytes.ts";
-import { type Abort, type AppListener, type AppRequest, type AppResponse, pairsOf } from "./app.ts";
+import type { Abort, AppListener, AppRequest } from "./app.ts";
 import { usesConnectionAuth } from "./connection-auth.ts";
-import { type Dial, whenOpen } from "./dial.ts";
-import { keepReadingAfterFailedWrite } from "./early-answer.ts";
-import { tolerateUntidyHead } from "./head-reader.ts";
+import type { Dial } from "./dial.ts";
+import { describeResponse, startRequest } from "./http1-request.ts";
+import type { PooledConnection } from "./pooled-connection.ts";
+import { ReadPool } from "./read-pool.ts";
+import { WritePool } from "./write-pool.ts";
 
-/** This is shorter than the keep-alive time of common servers, so that we close first. */
-const IDLE_CONNECTION_MS = 1500;
 const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"]);
-/** For any other method Node would announce a chunked body, even when there is none. */
-const USUALLY_BODYLESS = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "DELETE"]);
-
-/** Keeps connections to the app open, and uses them again. */
-class Pool extends http.Agent {
-  readonly #dial: Dial;
-
-  constructor(dial: Dial) {
-    super({ keepAlive: true, timeout: IDLE_CONNECTION_MS, maxFreeSockets: MAX_REQUESTS });
-    this.#dial = dial;
-  }
-
-  override createConnection(): Socket {
-    return this.#dial();
-  }
-}
 
 /**
- * Uses each connection once. It still sends keep-alive, because otherwise an early response would
- * close the connection during the upload.
+ * Leaves each request waiting for a connection from our own pools, because Node's pool cannot choose
+ * one by its age. Every request says keep-alive, or an early response would end its upload.
  */
-class SingleUse extends Pool {
-  override keepSocketAlive(): boolean {
-    return false;
-  }
+class WithoutPool extends http.Agent {
+  addRequest(): void {}
 }
+const WITHOUT_POOL = new WithoutPool({ keepAlive: true });
 
 /**
  * Sends requests to an app over HTTP/1.1.
  *
  * An app may close an idle connection just as a request is sent on it, and nobody can tell whether
- * the request ran. So only requests that may safely be repeated use idle connections.
+ * the request ran. A read, which here is any request that is safe to repeat, is then sent again. A
+ * write never is, so it has a more careful pool.
  */
 export class Http1Client {
-  readonly #pool: Pool;
-  readonly #fresh: Pool;
+  readonly #reads: ReadPool;
+  readonly #writes: WritePool;
 
   constructor(dial: Dial) {
-    this.#pool = new Pool(dial);
-    this.#fresh = new SingleUse(dial);
+    this.#reads = new ReadPool(dial);
+    this.#writes = new WritePool(dial);
   }
 
   send(request: AppRequest, listener: AppListener): Abort {
-    let current: ClientRequest | undefined;
-    const attempt = (agent: Pool): void => {
-      const outgoing = startRequest(request, agent);
-      current = outgoing;
-      let isAnswered = false;
-      const fail = (error: Error): void => {
-        if (isAnswered || current !== outgoing) return;
-        isAnswered = true;
-        const lostRace = outgoing.reusedSocket && /ECONNRESET|EPIPE/.test(codeOf(error) ?? "");
-        if (lostRace) attempt(this.#fresh);
-        else listener.failure(error);
-      };
-      outgoing.on("response", (response) => {
-        isAnswered = true;
-        const described = describeResponse(response);
-        // Node then closes the socket without freeing it, so no other request can get it.
-        if (agent === this.#pool && usesConnectionAuth(described.headers))
-          outgoing.shouldKeepAlive = false;
-        listener.response(described);
-      });
-      outgoing.on("error", fail);
-      outgoing.on("close", () => isAnswered || fail(new Error("the connection closed")));
-    };
-
-    attempt(IDEMPOTENT.has(request.method) && !request.body ? this.#pool : this.#fresh);
-    return () => {
-      const outgoing = current;
-      current = undefined;
-      outgoing?.destroy();
-    };
+    const isRead = IDEMPOTENT.has(request.method) && !request.body;
+    return isRead ? this.#read(request, listener) : this.#write(request, listener);
   }
 
   close(): void {
-    this.#pool.destroy();
-    this.#fresh.destroy();
+    this.#reads.close();
+    this.#writes.close();
+  }
+
+  #read(request: AppRequest, listener: AppListener, mayReuse = true): Abort {
+    const outgoing = startRequest(request, WITHOUT_POOL);
+    const idle = mayReuse ? this.#reads.takeIdle() : undefined;
+    const connection = idle ?? this.#reads.open();
+    let abort = this.#exchange(outgoing, connection, {
+      response(response) {
+        connection.isReusable = allowsAnother(response, connection);
+        listener.response(response);
+      },
+      failure: (error) => {
+        const lostRace = idle && /ECONNRESET|EPIPE/.test(codeOf(error) ?? "");
+        if (lostRace) abort = this.#read(request, listener, false);
+        else listener.failure(error);
+      },
+    });
+    return () => abort();
+  }
+
+  #write(request: AppRequest, listener: AppListener): Abort {
+    const outgoing = startRequest(request, WITHOUT_POOL);
+    let abort: Abort | undefined;
+    let isWanted = true;
+    const sendOn = (connection: PooledConnection): void => {
+      abort = this.#exchange(outgoing, connection, {
+        response(response) {
+          connection.isReusable =
+            outgoing.writableEnded && invitesWrite(response) && allowsAnother(response, connection);
+          listener.response(response);
+        },
+        failure: (error) => {
+          if (connection.requests > 1) this.#writes.distrust();
+          listener.failure(error);
+        },
+      });
+    };
+    this.#writes.take(() => isWanted, sendOn);
+    return () => {
+      isWanted = false;
+      abort?.();
+    };
+  }
+
+  /** Gives a request its connection. The listener hears of one outcome, or of none after an abort. */
+  #exchange(
+    outgoing: ClientRequest,
+    connection: PooledConnection,
+    listener: Omit<AppListener, "upgrade">,
+  ): Abort {
+    const timer = connection.requests === 1 ? this.#writes.timeFirstAnswer() : undefined;
+    let isSettled = false;
+    const settle = (): void => {
+      isSettled = true;
+      clearTimeout(timer);
+    };
+    const fail = (error: Error): void => {
+      if (isSettled) return;
+      settle();
+      listener.failure(error);
+    };
+    outgoing.on("response", (response) => {
+      settle();
+      listener.response(describeResponse(response));
+    });
+    outgoing.on("error", fail);
+    outgoing.on("close", () => isSettled || fail(new Error("the connection closed")));
+    outgoing.onSocket(connection.socket);
+    return () => {
+      settle();
+      outgoing.destroy();
+    };
   }
 }
 
-export function startRequest(
-  { method, path, headers, body }: AppRequest,
-  agent: http.Agent,
-): ClientRequest {
-  const lines = headers.flat();
-  if (headerValue(headers, "content-length") === undefined) {
-    if (body) lines.push("transfer-encoding", "chunked");
-    else if (!USUALLY_BODYLESS.has(method)) lines.push("content-length", "0");
-  }
-  const outgoing = http.request({
-    agent,
-    method,
-    path,
-    headers: lines,
-    maxHeaderSize: MAX_HEAD_BYTES,
-  });
-  tolerateUntidyHead(outgoing);
-  // Node would close the connection and report nothing of a 101 that nobody asked for.
-  outgoing.on("upgrade", (response, socket) => {
-    outgoing.emit("response", response);
-    socket.destroy();
-  });
-  if (!body) return outgoing.end();
-  // This sends the head at once. `flushHeaders` would too, but it would encode it as UTF-8.
-  outgoing.write(Buffer.alloc(0));
-  // Node stops passing the socket's "drain" on when the response ends, which would stall the upload.
-  outgoing.on("response", ({ socket }) => socket.on("drain", () => outgoing.emit("drain")));
-  outgoing.once("socket", (socket) => {
-    keepReadingAfterFailedWrite(socket);
-    // The body stays unread until then, so that it is whole if the app has to be dialled again.
-    whenOpen(socket, () => body.pipe(outgoing));
-  });
-  return outgoing;
+/** Node itself acts on `Connection: close`, on HTTP/1.0, and on a body that has no length. */
+function allowsAnother({ headers }: ResponseHead, connection: PooledConnection): boolean {
+  // The app may take the next request on this connection for the same user's.
+  if (usesConnectionAuth(headers)) return false;
+  const limits = headerValue(headers, "keep-alive") ?? "";
+  const seconds = Number(/\btimeout=(\d+)/i.exec(limits)?.[1] ?? Infinity);
+  const maxRequests = Number(/\bmax=(\d+)/i.exec(limits)?.[1] ?? Infinity);
+  return seconds > 1 && connection.requests < maxRequests;
 }
 
-export function describeResponse(response: IncomingMessage): AppResponse {
-  return {
-    status: response.statusCode ?? 0,
-    statusText: fromNodeHeader(response.statusMessage ?? ""),
-    headers: pairsOf(response.rawHeaders),
-    body: response,
-    isComplete: () => response.complete,
-  };
+/**
+ * HTTP/1.1 implies keep-alive, but a simple server that does not say so may never read a second
+ * request, or may take an unread body for its start. Any server may leave a refused body unread.
+ */
+function invitesWrite({ status, headers }: ResponseHead): boolean {
+  return status < 400 && /keep-alive/i.test(headerValue(headers, "connection") ?? "");
 }

@@ -4,7 +4,7 @@ import { MAX_HEAD_BYTES, MAX_WEBSOCKET_MESSAGE_BYTES } from "../../../protocol/l
 import type { Abort, AppListener, AppRequest } from "./app.ts";
 import type { Dial } from "./dial.ts";
 import { tolerateUntidyHead } from "./head-reader.ts";
-import { describeResponse } from "./http1.ts";
+import { describeResponse } from "./http1-request.ts";
 
 /** Makes the WebSocket handshake with an app, always over HTTP/1.1. */
 export function openWebSocket(dial: Dial, request: AppRequest, listener: AppListener): Abort {
