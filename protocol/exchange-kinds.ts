@@ -1,7 +1,14 @@
 import type { ExchangeSummary } from "./api/history.ts";
 import type { ResetReason } from "./errors.ts";
+import { DELIVERY_HEADER, headerValue, type RequestHead } from "./heads.ts";
 
-export const READING_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
+const READING_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
+
+export const isReading = (method: string): boolean => READING_METHODS.has(method);
+
+/** Whether a request comes from the inbox. */
+export const isDelivery = ({ headers }: RequestHead): boolean =>
+  headerValue(headers, DELIVERY_HEADER) !== undefined;
 
 /**
  * These can only happen to a request that has passed the access rules and the signature check. Any
@@ -25,7 +32,7 @@ export function wasRefused({ signature, inbox, error }: ExchangeSummary): boolea
 
 /** A webhook is a request that changes something, came from outside, and was let in. */
 export function isWebhook(summary: ExchangeSummary): boolean {
-  return !READING_METHODS.has(summary.method) && summary.replayOf === null && !wasRefused(summary);
+  return !isReading(summary.method) && summary.replayOf === null && !wasRefused(summary);
 }
 
 /** The exchanges that one command replays. */

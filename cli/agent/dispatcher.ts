@@ -1,11 +1,7 @@
 import type { Tunnel } from "../../protocol/api/tunnels.ts";
 import { INITIAL_CREDIT, TunnelCredit } from "../../protocol/credit.ts";
-import {
-  contentLength,
-  DELIVERY_HEADER,
-  headerValue,
-  type RequestHead,
-} from "../../protocol/heads.ts";
+import { isDelivery } from "../../protocol/exchange-kinds.ts";
+import { contentLength, type RequestHead } from "../../protocol/heads.ts";
 import type { RuleSource } from "../../protocol/rule-sources.ts";
 import type { Stream } from "../../protocol/stream.ts";
 import type { Mount } from "./addresses/address-map.ts";
@@ -127,7 +123,7 @@ export class Dispatcher {
     const responder = new OwnResponder({ stream, head, reporter, responseEdits });
     reporter.sent(head.headers.map(([name, value]) => [name, toNodeHeader(value)]));
     // An answer would count as the app's, and end the delivery. After a failure it stays in the inbox.
-    if (headerValue(head.headers, DELIVERY_HEADER) !== undefined) {
+    if (isDelivery(head)) {
       const reason =
         "refusal" in routing ? routing.refusal.message : "Its route leads to a folder.";
       responder.fail("not_found", `It stays in the inbox. ${reason}`);

@@ -2,12 +2,8 @@ import type { Readable } from "node:stream";
 import type { WebSocket } from "ws";
 import { isAppProbe } from "../../protocol/app-probe.ts";
 import { type ResetReason, VISITOR_ERRORS, type VisitorErrorCode } from "../../protocol/errors.ts";
-import {
-  DELIVERY_HEADER,
-  headerValue,
-  type RequestHead,
-  type ResponseHead,
-} from "../../protocol/heads.ts";
+import { isDelivery } from "../../protocol/exchange-kinds.ts";
+import { headerValue, type RequestHead, type ResponseHead } from "../../protocol/heads.ts";
 import { KiB } from "../../protocol/limits.ts";
 import type { Stream, StreamListener } from "../../protocol/stream.ts";
 import { codeOf, messageOf } from "../base/failure.ts";
@@ -116,6 +112,9 @@ export class HttpRelay implements StreamListener, AppListener {
       if (!response.isComplete()) return broke();
       stream.end();
       reporter.report();
+      // The session's tables hold a finished stream until the next full collection. Without this,
+      // they would hold the whole request too.
+      if (this.#requestBody?.readableEnded ?? true) stream.listener = undefined;
     });
   }
 
@@ -181,7 +180,7 @@ export class HttpRelay implements StreamListener, AppListener {
   }
 
   get #isDelivery(): boolean {
-    return headerValue(this.#options.head.headers, DELIVERY_HEADER) !== undefined;
+    return isDelivery(this.#options.head);
   }
 
   /**

@@ -1,5 +1,5 @@
 import type { ExchangeSummary } from "../../protocol/api/history.ts";
-import { READING_METHODS } from "../../protocol/exchange-kinds.ts";
+import { isReading } from "../../protocol/exchange-kinds.ts";
 import type { RequestHead, ResponseHead } from "../../protocol/heads.ts";
 
 /**
@@ -40,7 +40,8 @@ export interface StoredRequest {
 
 export const headOf = ({ headJson }: StoredRequest): RequestHead => JSON.parse(headJson);
 
-export const isReading = (method: string): boolean => READING_METHODS.has(method);
+// The tunnel object reads this from here.
+export { isReading };
 
 /**
  * Reads and refused requests are minor. Any other request may be a webhook, and is major, unless

@@ -1,4 +1,5 @@
 import type { RequestHead } from "../../../protocol/heads.ts";
+import { startsWithSegments } from "../../../protocol/paths.ts";
 import type { AppAddress } from "../app-address.ts";
 
 /** A public URL under which one of the tunnel's apps is served. */
@@ -83,11 +84,11 @@ export class AddressMap {
   toLocal(reference: string, localOrigin: string): string {
     const { origin, prefix } = this.own;
     if (ROOT_RELATIVE.test(reference)) {
-      if (!isUnder(reference, prefix)) return reference;
+      if (!hasPrefix(reference, prefix)) return reference;
       return reference.slice(prefix.length).replace(/^\/?/, "/");
     }
     const url = parseAbsolute(reference);
-    if (url?.origin.origin !== origin || !isUnder(url.rest, prefix)) return reference;
+    if (url?.origin.origin !== origin || !hasPrefix(url.rest, prefix)) return reference;
     return inSchemeOf(url, localOrigin) + url.rest.slice(prefix.length);
   }
 
@@ -146,8 +147,8 @@ const inSchemeOf = ({ isWebSocket }: AbsoluteUrl, origin: string): string =>
 
 /** An app that has been told its prefix writes it itself. */
 const withPrefix = (path: string, prefix: string): string =>
-  isUnder(path, prefix) ? path : prefix + path;
+  hasPrefix(path, prefix) ? path : prefix + path;
 
-function isUnder(path: string, prefix: string): boolean {
-  return path.startsWith(prefix) && "/?#".includes(path.charAt(prefix.length));
-}
+/** Unlike a request's path, a link may have a fragment. */
+const hasPrefix = (path: string, prefix: string): boolean =>
+  startsWithSegments(path.replace(/#.*/s, ""), prefix);

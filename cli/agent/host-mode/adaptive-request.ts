@@ -1,3 +1,4 @@
+import { isReading } from "../../../protocol/exchange-kinds.ts";
 import { contentLength, type RequestHead } from "../../../protocol/heads.ts";
 import type { Abort, AppListener, AppResponse } from "../app/app.ts";
 import type { RequestBody } from "../request-body.ts";
@@ -6,7 +7,7 @@ import { markOf } from "./app-marks.ts";
 import type { Mode } from "./evidence.ts";
 import { isPage, linksInRedirect, mayHaveLinks } from "./links.ts";
 import type { DeferredTrial, ModeFinder } from "./mode-finder.ts";
-import { isReading, mayBeRefusal } from "./refusals.ts";
+import { mayBeRefusal } from "./refusals.ts";
 import { Trials } from "./trials.ts";
 
 /** How long a response waits for the rest of its body, so that a better one can still replace it. */
@@ -135,7 +136,7 @@ export class AdaptiveRequest {
     const call: Call = { abort };
     this.#calls.push(call);
     // A write may be taking effect, so it gets as long as any request, and its failure is reported.
-    const timer = isReading(head) ? setTimeout(abort, TRIAL_MS) : undefined;
+    const timer = isReading(head.method) ? setTimeout(abort, TRIAL_MS) : undefined;
     const answered = await (timer ? answer.catch(() => undefined) : answer);
     clearTimeout(timer);
     call.response = answered?.response;

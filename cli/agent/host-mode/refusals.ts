@@ -1,3 +1,4 @@
+import { isReading } from "../../../protocol/exchange-kinds.ts";
 import { headerValue, type RequestHead, type ResponseHead } from "../../../protocol/heads.ts";
 import { routePrefixOf } from "../addresses/address-map.ts";
 import type { RefusalEvidence } from "./evidence.ts";
@@ -78,9 +79,6 @@ const FRAMEWORK_REFUSALS: Refusal[] = [
 const UNEXPLAINED_REFUSAL = /<h1>Bad Request \(400\)<\/h1>/;
 const GENERAL_STATUSES = new Set([400, 401, 403, 421, 422]);
 
-export const isReading = ({ method }: RequestHead): boolean =>
-  method === "GET" || method === "HEAD" || method === "OPTIONS";
-
 export const urlSignatureOf = ({ headers }: RequestHead): string | undefined =>
   headerValue(headers, "x-twilio-signature");
 
@@ -89,7 +87,8 @@ export function isSameOriginWrite(head: RequestHead): boolean {
   const { origin, headers, prefix } = head;
   // In path mode, the origin belongs to every tunnel on the edge.
   const isPathMode = prefix !== routePrefixOf(head);
-  if (isReading(head) || isPathMode || headerValue(headers, "origin") !== origin) return false;
+  if (isReading(head.method) || isPathMode || headerValue(headers, "origin") !== origin)
+    return false;
   const isOwnReferer = headerValue(headers, "referer")?.startsWith(`${origin}/`) ?? true;
   return (
     isOwnReferer && (headerValue(headers, "sec-fetch-site") ?? "same-origin") === "same-origin"
@@ -98,7 +97,7 @@ export function isSameOriginWrite(head: RequestHead): boolean {
 
 /** Whether a browser sent the write for a page that is not this tunnel's. */
 export function isCrossSiteWrite(head: RequestHead): boolean {
-  if (isReading(head)) return false;
+  if (isReading(head.method)) return false;
   if (headerValue(head.headers, "origin") !== undefined) return !isSameOriginWrite(head);
   return headerValue(head.headers, "referer")?.startsWith(`${head.origin}/`) === false;
 }

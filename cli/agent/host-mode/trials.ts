@@ -1,3 +1,4 @@
+import { isReading } from "../../../protocol/exchange-kinds.ts";
 import { headerValue, type RequestHead } from "../../../protocol/heads.ts";
 import { sha256 } from "../../base/digest.ts";
 import type { Answer } from "./app-call.ts";
@@ -6,7 +7,7 @@ import type { Evidence, Mode } from "./evidence.ts";
 import { adviceOnFixedAddress, adviceOnScheme, examine, isCured } from "./examine.ts";
 import { mayHaveLinks } from "./links.ts";
 import type { DeferredTrial, ModeFinder } from "./mode-finder.ts";
-import { isReading, isSameOriginWrite, urlSignatureOf } from "./refusals.ts";
+import { isSameOriginWrite, urlSignatureOf } from "./refusals.ts";
 
 /** A link that confirms or signs in may work only once, although it is a GET. */
 const SINGLE_USE =
@@ -100,12 +101,12 @@ export class Trials {
     const { head, requestBody = Buffer.alloc(0), response } = first;
     const { address } = this.#finder;
     for (const mode of this.#finder.curesFor(evidence, head, first.mode)) {
-      if (!isReading(head) && !this.#options.isAwaited()) break;
+      if (!isReading(head.method) && !this.#options.isAwaited()) break;
       const trial = await this.#options.call(head, mode, requestBody);
       if (!trial) break;
       if (await isCured({ evidence, status: response.status }, trial, address))
         return this.#adopt(trial, evidence);
-      if (!isReading(head) && !hadNoEffect(await examine(trial, address))) return trial;
+      if (!isReading(head.method) && !hadNoEffect(await examine(trial, address))) return trial;
     }
     return undefined;
   }
@@ -140,7 +141,7 @@ export class Trials {
 
   #mayRepeat({ head, requestBody }: Answer, evidence: Evidence): boolean {
     if (!requestBody) return false;
-    if (!isReading(head)) return hadNoEffect(evidence) && this.#options.isAwaited();
+    if (!isReading(head.method)) return hadNoEffect(evidence) && this.#options.isAwaited();
     return hadNoEffect(evidence) || !SINGLE_USE.test(head.path.slice(0, MAX_CHECKED_PATH));
   }
 
