@@ -46,6 +46,8 @@ export const DEV_SERVER_PATH = /^\/(_next|__nextjs)/;
 
 /** Rewrites requests and responses between the public URL and the app's local address. */
 export class Translation {
+  /** The response headers whose values the edge must not keep. */
+  readonly secrets: string[] | undefined;
   readonly #target: Target;
   readonly #address: AppAddress;
   readonly #options: TranslationOptions;
@@ -60,6 +62,7 @@ export class Translation {
     this.#findMounts = findMounts;
     this.#target = target;
     this.#options = options;
+    this.secrets = secretNames(options.responseEdits);
     const { hostHeader } = options;
     const isMode = ["rewrite", "preserve", "local"].includes(hostHeader);
     this.#address = new AppAddress(target, isMode ? undefined : hostHeader);
@@ -121,11 +124,6 @@ export class Translation {
       return [name, translateResponses ? this.#toPublic(name, value, addresses) : value];
     });
     return editResponse(translated, responseEdits);
-  }
-
-  /** The response headers whose values the edge must not keep. */
-  get secrets(): string[] | undefined {
-    return secretNames(this.#options.responseEdits);
   }
 
   /** Adds to `send` what `--rewrite-body` does to a request. */

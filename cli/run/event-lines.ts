@@ -15,6 +15,12 @@ export function ruleLines(tunnel: Protected): string[] {
   return [`Access: ${describeAccess(tunnel)}`, ...rules].map((line) => printable(line));
 }
 
+const twoDigits = (value: number): string => String(value).padStart(2, "0");
+
+/** `toTimeString` would also look up the zone's name, for each request. */
+const clockTime = (time: Date): string =>
+  `${twoDigits(time.getHours())}:${twoDigits(time.getMinutes())}:${twoDigits(time.getSeconds())}`;
+
 function shortened(untrusted: string, maxLength: number): string {
   const text = printable(untrusted);
   return text.length > maxLength ? `${text.slice(0, maxLength - 1)}…` : text;
@@ -30,7 +36,7 @@ export function refusedLine(refused: RefusedEvent, paint: Paint, maxPathLength?:
   // The edge also answers handshakes, and their cause says so itself.
   const label = status < 300 ? "" : `Refused${maxPathLength ? "" : " by the edge"}: `;
   return [
-    paint("dim", time.toTimeString().slice(0, 8)),
+    paint("dim", clockTime(time)),
     ...(count === 1 && number ? [paint("dim", `#${number}`)] : []),
     ...request,
     paint(statusStyle(status), String(status)),
@@ -47,7 +53,7 @@ export function requestLine(
 ): string {
   const { time, number, method, path, status, durationMs, error } = request;
   const columns = [
-    paint("dim", time.toTimeString().slice(0, 8)),
+    paint("dim", clockTime(time)),
     paint("dim", `#${number}`),
     printable(method),
     shortened(path, maxPathLength),
@@ -63,7 +69,7 @@ export function connectionLine(
   paint: Paint,
 ): string {
   return [
-    paint("dim", time.toTimeString().slice(0, 8)),
+    paint("dim", clockTime(time)),
     paint("dim", `#${number}`),
     printable(user ? `${user} from ${address}` : address),
     error ? paint("red", printable(error.message)) : paint("green", "connected"),
