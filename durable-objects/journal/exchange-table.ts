@@ -21,8 +21,12 @@ import type { ClassTotals } from "./totals.ts";
 /** The time from which an exchange ages if it joined its class late, and otherwise null. */
 const LATE_AGE = "(SELECT agesFrom FROM lateExchanges late WHERE late.id = exchanges.id)";
 
+/** An older edge kept these among the major rows. The test is quick, so it also finds some others. */
+const MAY_BE_MISFILED = `exchanges.shelf = 'major'
+  AND (instr(summary, '"verified"') OR instr(summary, '"delivered"')) AS mayBeMisfiled`;
+
 /** A row with the time from which its age counts. */
-export type AgingRow = RowRef & { agesFrom: number };
+export type AgingRow = RowRef & { agesFrom: number; mayBeMisfiled: number };
 
 /** Returns how many table rows it takes to store an exchange. */
 export function rowCount({ requestBody, responseBody, stagedLength }: Row): number {
@@ -186,14 +190,14 @@ export class ExchangeTable {
 
   /** Lists the rows that age from their arrival. It reads no more rows than its caller takes. */
   oldestFrom(id: number, shelf: RetentionClass): Iterator<AgingRow, undefined> {
-    const query = `SELECT id, shelf, size, time AS agesFrom FROM exchanges
+    const query = `SELECT id, shelf, size, time AS agesFrom, ${MAY_BE_MISFILED} FROM exchanges
       WHERE id >= ? AND shelf = ? AND ${LATE_AGE} IS NULL ORDER BY id`;
     return this.#sql.exec<AgingRow>(query, id, shelf)[Symbol.iterator]();
   }
 
   /** Lists the rows that joined their class later, in the same way. */
   oldestLate(shelf: RetentionClass): Iterator<AgingRow, undefined> {
-    const query = `SELECT id, late.shelf, size, agesFrom FROM lateExchanges late
+    const query = `SELECT id, late.shelf, size, agesFrom, ${MAY_BE_MISFILED} FROM lateExchanges late
       CROSS JOIN exchanges USING (id) WHERE late.shelf = ? ORDER BY agesFrom, late.id`;
     return this.#sql.exec<AgingRow>(query, shelf)[Symbol.iterator]();
   }

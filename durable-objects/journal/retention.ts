@@ -163,7 +163,7 @@ export class Retention {
    * would be pushed out, because moving all at once could use up a day's writes.
    */
   #moveToProtectedClass(row: AgingRow): boolean {
-    if (row.shelf !== "major") return false;
+    if (!row.mayBeMisfiled) return false;
     const shelf = retentionClassOf(this.#table.summaryOf(row.id));
     if (shelf !== "verified" && shelf !== "delivered") return false;
     const moved = { ...row, shelf };

@@ -73,7 +73,9 @@ export class IsolateMemory {
   #tickedAt = 0;
 
   get used(): number {
-    return this.#sum(totalOf);
+    let sum = 0;
+    for (const holding of withoutLapsed(this.#holdings)) sum += totalOf(holding);
+    return sum;
   }
 
   get equalShare(): number {
@@ -85,8 +87,13 @@ export class IsolateMemory {
   }
 
   roomFor({ use, size }: Need): number {
-    const leftForUse = (LIMIT_OF_USE[use][size] ?? Infinity) - this.#sum((each) => each[use]);
-    return Math.max(0, Math.min(CEILING[size] - this.used, leftForUse));
+    let leftForUse = LIMIT_OF_USE[use][size] ?? Infinity;
+    let left = CEILING[size];
+    for (const holding of withoutLapsed(this.#holdings)) {
+      leftForUse -= holding[use];
+      left -= totalOf(holding);
+    }
+    return Math.max(0, Math.min(left, leftForUse));
   }
 
   /** Whether nobody with the same need waits before this one. Small needs have no queue. */
@@ -105,7 +112,8 @@ export class IsolateMemory {
   }
 
   renew(holding: Holding): void {
-    Object.assign(holding, newLease());
+    holding.renewedAt = Date.now();
+    holding.missedMs = 0;
     if (totalOf(holding) > 0) this.#holdings.add(holding);
     else this.#holdings.delete(holding);
     this.peak = Math.max(this.peak, this.used);
@@ -119,12 +127,6 @@ export class IsolateMemory {
 
   leaveQueue(waiter: Waiter): void {
     this.#waiters.delete(waiter);
-  }
-
-  #sum(bytesOf: (holding: Holding) => number): number {
-    let sum = 0;
-    for (const holding of withoutLapsed(this.#holdings)) sum += bytesOf(holding);
-    return sum;
   }
 }
 

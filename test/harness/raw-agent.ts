@@ -1,5 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { decodeMessage, encodeFrame, type Frame, packMessage } from "../../protocol/frames.ts";
+import {
+  decodeMessage,
+  encodeFrame,
+  type Frame,
+  type LinkFrame,
+  type StreamFrame,
+  packMessage,
+} from "../../protocol/frames.ts";
 import { encodeHello, type Hello, HELLO_HEADER, SUBPROTOCOL } from "../../protocol/handshake.ts";
 import { ADMIN_TOKEN, type TestEdge } from "./edge.ts";
 import { type dialSocket, openSocket, type RecordingSocket } from "./visitor.ts";
@@ -35,7 +42,7 @@ export class RawAgent implements Disposable {
     return new RawAgent(await openSocket(...connectArguments(...args)));
   }
 
-  send(...frames: Frame[]): void {
+  send(...frames: (LinkFrame | StreamFrame)[]): void {
     this.connection.socket.send(packMessage(frames.map(encodeFrame)));
   }
 
@@ -51,7 +58,7 @@ export class RawAgent implements Disposable {
     this.connection.socket.on("message", (message: Buffer) => {
       const { frames, streamBytes } = decodeMessage(message);
       this.#received += streamBytes;
-      const answers = frames.flatMap((frame): Frame[] => {
+      const answers = frames.flatMap((frame): StreamFrame[] => {
         if (frame.type !== "open") return [];
         const { stream, head } = frame;
         if (head.kind === "websocket")

@@ -37,7 +37,7 @@ export function visitorHeaders(fromAgent: HeaderList, request: RequestHead): Hea
     if (name === "set-cookie" && /^[\s=]*__Host-tunnel/i.test(value)) continue;
     headers.append(name, name === "set-cookie" ? keptFromNeighbours(value, request) : value);
   }
-  const challenges = headers.get("www-authenticate");
+  const challenges = headerValue(lowered, "www-authenticate") && headers.get("www-authenticate");
   if (challenges && headerValue(request.headers, "user-agent")?.startsWith("Mozilla/"))
     headers.set("www-authenticate", challengesForBrowser(challenges));
   if (request.prefix) headers.append("content-security-policy", SANDBOX);
