@@ -9,9 +9,10 @@ const MIN_BYTES = 1400;
 const MAX_RATIO = 0.9;
 /** Below 40 Mbit/s there is time for a thorough level, which saves a tenth more than a quick one. */
 const NARROW_BYTES_PER_MS = 5000;
-const QUALITY = { thorough: 5, quick: 2 };
-/** This covers a whole frame, and bounds the memory of both sides' Brotli. */
-const WINDOW_BITS = 18;
+const QUALITY = { thorough: 6, quick: 2 };
+/** A wider window saves 1% more, but then Brotli needs megabytes of fresh memory for each frame. */
+const WINDOW_BITS = 16;
+const MAX_WINDOW_BITS = 18;
 
 /** Of this many random bytes about 220 differ, and of text at most about 120. */
 const SAMPLE_BYTES = 512;
@@ -96,5 +97,5 @@ function looksRandom(bytes: Uint8Array): boolean {
 /** A stream's first bits state its window (RFC 7932, 9.1), for which the decoder may take 16 MiB. */
 function hasSmallWindow([first = 0]: Uint8Array): boolean {
   const bitsOver17 = first & 1 ? (first >> 1) & 0b111 : 0;
-  return 17 + bitsOver17 <= WINDOW_BITS;
+  return 17 + bitsOver17 <= MAX_WINDOW_BITS;
 }

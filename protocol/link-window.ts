@@ -8,8 +8,7 @@ const FULL_MESSAGE_BYTES = 256 * KiB;
 const FIRST_LINK_WINDOW_BYTES = 256 * KiB;
 /** How long a small response may have to wait behind bulk data that is already on its way. */
 const TARGET_QUEUE_MS = 30;
-/** A window holds about this many messages, and so gives this many round trips. */
-const MESSAGES_PER_WINDOW = 8;
+const RECENT_TRIPS = 4;
 
 /**
  * Decides how many bytes may be unacknowledged on the connection.
@@ -32,19 +31,17 @@ export class LinkWindow {
    * not count as a sign of life.
    */
   get messageBytes(): number {
-    return Math.max(
-      MIN_MESSAGE_BYTES,
-      Math.min(FULL_MESSAGE_BYTES, Math.floor(this.#bytes / MESSAGES_PER_WINDOW)),
-    );
+    return Math.max(MIN_MESSAGE_BYTES, Math.min(FULL_MESSAGE_BYTES, Math.floor(this.#bytes / 8)));
   }
 
   /** Adjusts the window. It grows only if `wasFull`, because an unused window proves nothing. */
-  measure(acknowledgedBytes: number, latestTripMs: number, wasFull: boolean): void {
-    // A queue delays every answer. A peer that is busy for a moment delays only some.
-    this.#recentTripsMs = [...this.#recentTripsMs.slice(1 - MESSAGES_PER_WINDOW), latestTripMs];
-    const tripMs = Math.min(...this.#recentTripsMs);
+  measure(acknowledgedBytes: number, tripMs: number, wasFull: boolean): void {
     this.#shortestTripMs = Math.min(this.#shortestTripMs, tripMs);
+    this.#recentTripsMs = [...this.#recentTripsMs.slice(1 - RECENT_TRIPS), tripMs];
     const spareMs = TARGET_QUEUE_MS - (tripMs - this.#shortestTripMs);
+    // A queue delays every answer. A peer that is busy for a moment delays only some.
+    const hasQueue = Math.min(...this.#recentTripsMs) - this.#shortestTripMs > TARGET_QUEUE_MS;
+    if (spareMs < 0 && !hasQueue) return;
     if (spareMs > 0 && !wasFull) return;
 
     // If the link is slow even at the smallest window, the network path itself has changed.

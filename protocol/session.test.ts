@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { REQUEST, type Side, SimulatedLink } from "../test/harness/simulated-link.ts";
 import { INITIAL_CREDIT } from "./credit.ts";
 import { ProtocolError } from "./errors.ts";
-import { encodeFrame, type Frame, packMessage } from "./frames.ts";
+import { decodeMessage, encodeFrame, type Frame, packMessage } from "./frames.ts";
 import { HEARTBEAT_DEADLINE_MS, KiB, MiB } from "./limits.ts";
 import { LinkWindow } from "./link-window.ts";
 import type { Stream } from "./stream.ts";
@@ -200,6 +200,63 @@ describe("flow control", () => {
     link.flush();
     expect(link.wire.agent).toEqual([]);
     expect(link.edge.isDelivered).toBe(true);
+  });
+
+  test("each of many small responses arrives whole in one message", () => {
+    const link = new SimulatedLink((stream) => {
+      stream.respond(OK);
+      stream.write(SOURCE.subarray(0, 3 * KiB));
+      stream.end();
+    });
+    for (let id = 1; id <= 50; id++) link.edge.open(id, REQUEST);
+    link.flush();
+    link.deliver("agent");
+    link.flush();
+    expect(link.wire.edge.length).toBeGreaterThan(2);
+    for (const { message } of link.wire.edge) {
+      const types = decodeMessage(message).frames.map(({ type }) => type);
+      expect(types.join(" ")).toMatch(/^ack( head data end)+( ping)?$/);
+    }
+  });
+
+  test("a head that still waits for its turn goes before a reset", () => {
+    const link = new SimulatedLink((stream) => {
+      stream.respond(OK);
+      stream.reset("bad_response");
+    });
+    link.edge.open(1, REQUEST);
+    link.flush();
+    link.deliver("agent");
+    link.flush();
+    const { frames } = decodeMessage(link.wire.edge[0].message);
+    expect(frames.map(({ type }) => type)).toEqual(["ack", "head", "reset"]);
+  });
+
+  test("small responses go before a large one, but cannot stop it", () => {
+    const { link, ends, open } = setUp();
+    for (let count = 0; count < 201; count++) open();
+    link.settle();
+    const [large, ...small] = ends.agent;
+    large.write(MiB);
+    link.flush();
+    for (const end of small) end.write(4 * KiB);
+    const sentBefore = MiB - large.stream.queuedBytes;
+    while (small.some(({ stream }) => stream.queuedBytes > 0)) {
+      link.deliver("edge");
+      link.flush();
+      link.deliver("agent");
+      link.flush();
+    }
+    const share = (MiB - large.stream.queuedBytes - sentBefore) / (200 * 4 * KiB);
+    expect(share).toBeGreaterThan(0.1);
+    expect(share).toBeLessThan(0.25);
+  });
+
+  test("a peer that pauses for a moment does not narrow the link's window", () => {
+    const window = new LinkWindow();
+    const { bytes } = window;
+    for (const tripMs of [40, 70, 70, 150, 130, 100, 70]) window.measure(32 * KiB, tripMs, false);
+    expect(window.bytes).toBe(bytes);
   });
 
   test("readers who have stalled hold a bounded total, and cannot stop one who reads", () => {

@@ -6,6 +6,7 @@ import {
   type EncodedFrame,
   encodeFrame,
   frameSize,
+  isCompressed,
   isData,
   type LinkFrame,
 } from "./frames.ts";
@@ -20,6 +21,7 @@ import {
 import { Link, type LinkOffsets, type Transport } from "./link.ts";
 import { Queue } from "./queue.ts";
 import { Stream, type StreamHost, type StreamState } from "./stream.ts";
+import { Turns } from "./turns.ts";
 
 const MAX_URGENT_BYTES = 2 * MiB;
 /** Text shrinks about this much, so a compressed frame takes this many messages' worth of it. */
@@ -59,8 +61,8 @@ export class Session {
   readonly #streams = new Map<number, Stream>();
   /** Frames that go ahead of all data. */
   readonly #urgent = new Queue<EncodedFrame>();
-  /** Streams with something to send, in the order of their turns. */
-  readonly #waiting = new Set<Stream>();
+  /** Streams with something to send. */
+  readonly #waiting = new Turns<Stream>();
   #urgentBytes = 0;
   #lastOpened: number;
   #flushIsDue = false;
@@ -98,7 +100,7 @@ export class Session {
 
   /** Whether the peer is known to have every frame that could be sent. */
   get isDelivered(): boolean {
-    return this.link.bytesInFlight === 0 && this.#urgent.isEmpty && this.#waiting.size === 0;
+    return this.link.bytesInFlight === 0 && this.#urgent.isEmpty && this.#waiting.isEmpty;
   }
 
   /** Whether heads are piling up unsent, so that no more streams should be opened. */
@@ -184,6 +186,10 @@ export class Session {
       const frames = this.#fillMessage(served);
       if (frames.length === 0) break;
       this.link.send(frames);
+      if (!frames.some(isCompressed)) continue;
+      // That took a while, so new requests are read before the next message is made.
+      this.#flushSoon();
+      break;
     }
     if (this.link.owesAck) this.link.signal();
     // Writers are told only now, because their buffers have been copied and may be reused.
@@ -211,6 +217,8 @@ export class Session {
         size += frameSize(sent);
         plainSize += frameSize(frame);
       }
+      // Another such turn could double the message, and so the queue on the link.
+      if (turn.compression && size >= budget / 2) break;
     }
     return frames;
   }
@@ -223,9 +231,8 @@ export class Session {
   }
 
   #takeTurn(roomBytes: number, served: Set<Stream>): Turn | undefined {
-    const [stream] = this.#waiting;
+    const stream = this.#waiting.begin();
     if (!stream) return undefined;
-    this.#waiting.delete(stream);
     served.add(stream);
 
     const { compression, link } = this;
@@ -236,8 +243,9 @@ export class Session {
       : Math.max(roomBytes, MIN_TURN_BYTES);
     const frames = stream.takeFrames(maxBytes);
     const { meter } = this.#options;
-    if (meter) meter.bytesIn += frames.find(isData)?.length ?? 0;
-    if (stream.canSend) this.#waiting.add(stream);
+    const dataBytes = frames.find(isData)?.length ?? 0;
+    if (meter) meter.bytesIn += dataBytes;
+    this.#waiting.finish(stream, dataBytes, stream.canSend);
     return { frames, compression: compresses ? compression : undefined };
   }
 }
