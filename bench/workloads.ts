@@ -13,7 +13,8 @@ import {
 import { timeRequests } from "./one-connection.ts";
 import { cpuMicroseconds } from "./processes.ts";
 
-const WARM_UP_SECONDS = 3;
+/** The GETs come first, and the runtime needs this long to compile the code that both share. */
+const WARM_UP_SECONDS = { GET: 8, POST: 3 };
 /** A burst is short, so that the history can keep all of it until it is checked. */
 const BURST_SECONDS = 2;
 const BURSTS = 2;
@@ -57,7 +58,7 @@ const newPath = (): string => `/${randomUUID().slice(0, 8)}`;
 async function smallRequests(contender: Contender, method: "GET" | "POST"): Promise<Results> {
   const { url, edgePid, agentPid } = contender;
   const send = method === "GET" ? measureRate : measurePostRate;
-  await send(url, WARM_UP_SECONDS);
+  await send(url, WARM_UP_SECONDS[method]);
   await sleep(SETTLING_MS);
 
   const total = { requests: 0, perSecond: 0, edge: 0, agent: 0 };

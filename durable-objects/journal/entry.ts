@@ -41,7 +41,6 @@ export interface StoredRequest {
 export const headOf = ({ headJson }: StoredRequest): RequestHead => JSON.parse(headJson);
 
 // The tunnel object reads this from here.
-export { isReading };
 
 /**
  * Reads and refused requests are minor. Any other request may be a webhook, and is major, unless

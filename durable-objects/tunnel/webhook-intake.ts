@@ -1,5 +1,6 @@
 import { NO_BYTES } from "../../protocol/bytes.ts";
 import type { ResetReason } from "../../protocol/errors.ts";
+import { isReading } from "../../protocol/exchange-kinds.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
 import { MAX_HEAD_BYTES, MAX_HELD_BODY_BYTES } from "../../protocol/limits.ts";
 import { isUnder } from "../../protocol/paths.ts";
@@ -8,7 +9,6 @@ import type { EffectiveRules } from "../access/effective-rules.ts";
 import { BodyMemory } from "../http/body-memory.ts";
 import type { Refusal } from "../http/error-response.ts";
 import { sizeOfHead } from "../http/request-head.ts";
-import { isReading } from "../journal/entry.ts";
 import {
   findHandshake,
   findUnsignedHandshake,

@@ -1,10 +1,10 @@
 import type { StorageLimits } from "../../../protocol/api/settings.ts";
+import { isReading } from "../../../protocol/exchange-kinds.ts";
 import type { RequestHead } from "../../../protocol/heads.ts";
 import { MiB } from "../../../protocol/limits.ts";
 import type { Shedding } from "../../../protocol/shedding.ts";
 import { sizeOfHead } from "../../http/request-head.ts";
 import type { Accepted } from "../../journal/allowance.ts";
-import { isReading } from "../../journal/entry.ts";
 import { type Row, rowOf } from "../../journal/row.ts";
 import { type LargeEntry, MAX_INLINE_BYTES } from "../../journal/send-in-parts.ts";
 import { within } from "../../runtime/deadline.ts";
