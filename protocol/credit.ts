@@ -12,6 +12,9 @@ export const FRAME_COST = 64;
 const MAX_WINDOW_BYTES = 8 * MiB;
 /** Even compressed, this much keeps a home line busy until more credit comes. */
 const OPENING_WINDOW_BYTES = 1 * MiB;
+/** With this much more than their initial credit, most of a page's files take one round trip. */
+const SMALL_LOAN_BYTES = 48 * KiB;
+const KEPT_FOR_SMALL_LOANS_BYTES = 3 * MiB;
 const MIN_GROWTH_BYTES = 256 * KiB;
 const TUNNEL_CREDIT_BYTES = 16 * MiB;
 
@@ -41,10 +44,12 @@ export class TunnelCredit {
 
   /**
    * Lends to a new stream. It may stay idle for hours, so new streams share only half of the pool.
-   * Each takes an eighth of what is left, so that a page's later files get some too.
+   * The loans shrink, so that a page's later files get some too.
    */
   lendToOpen(wanted: number): number {
-    return this.#lend(wanted, Math.floor((this.#free - TUNNEL_CREDIT_BYTES / 2) / 8));
+    const available = this.#free - TUNNEL_CREDIT_BYTES / 2;
+    const share = Math.floor((available - KEPT_FOR_SMALL_LOANS_BYTES) / 5);
+    return this.#lend(Math.min(wanted, Math.max(share, SMALL_LOAN_BYTES)), available);
   }
 
   lendToGrow(wanted: number): number {
@@ -78,6 +83,8 @@ export class ReceiveWindow {
   #borrowed = 0;
   /** Whether data has ever come in bulk. A trickle needs no wider window, however long it runs. */
   #hasFilled = false;
+  /** What is still to come, if the sender has said. */
+  #expectedBytes = Infinity;
   #lender: TunnelCredit | undefined;
 
   constructor({ size, freed }: WindowState) {
@@ -109,7 +116,13 @@ export class ReceiveWindow {
     return opensWide ? this.#resize(lender.lendToOpen(OPENING_WINDOW_BYTES - this.#size)) : 0;
   }
 
+  /** The window then borrows no more than the rest of the body can use. */
+  expect(byteLength: number): void {
+    this.#expectedBytes = byteLength;
+  }
+
   receive(byteLength: number): void {
+    this.#expectedBytes -= byteLength;
     this.#buffered += byteLength + FRAME_COST;
     if (this.#buffered + this.#freed > this.#size) throw new ProtocolError("credit exceeded");
     this.#hasFilled ||= this.#buffered > INITIAL_CREDIT.toEdge / 8;
@@ -138,7 +151,11 @@ export class ReceiveWindow {
       return this.#resize(-repaid);
     }
     if (this.#buffered > this.#size / 4 || !this.#hasFilled) return 0;
-    const wanted = Math.min(Math.max(this.#size, MIN_GROWTH_BYTES), MAX_WINDOW_BYTES - this.#size);
+    const useful = Math.min(
+      MAX_WINDOW_BYTES,
+      this.#expectedBytes + this.#buffered + SMALL_LOAN_BYTES,
+    );
+    const wanted = Math.min(Math.max(this.#size, MIN_GROWTH_BYTES), useful - this.#size);
     return this.#resize(this.#lender.lendToGrow(wanted));
   }
 

@@ -259,6 +259,19 @@ describe("flow control", () => {
     expect(window.bytes).toBe(bytes);
   });
 
+  test("large files of known size leave credit for a page's later files", () => {
+    const { link, ends, open } = setUp();
+    for (let count = 0; count < 3; count++) open();
+    link.settle();
+    for (const end of ends.edge) end.stream.expectBytes(MiB);
+    for (const end of ends.agent) end.write(MiB - KiB);
+    do link.settle();
+    while (ends.edge.map((end) => end.read()).includes(true));
+
+    for (let count = 0; count < 60; count++) open();
+    expect(ends.edge.at(-1)?.stream.windowBytes).toBeGreaterThanOrEqual(64 * KiB);
+  });
+
   test("readers who have stalled hold a bounded total, and cannot stop one who reads", () => {
     const { link, ends, open } = setUp();
     for (let count = 0; count < 200; count++) open();

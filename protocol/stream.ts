@@ -152,6 +152,10 @@ export class Stream {
     this.#releaseIfRead();
   }
 
+  expectBytes(byteLength: number): void {
+    this.#window.expect(byteLength);
+  }
+
   widenWindow(size: number): void {
     this.#grant(this.#window.widenTo(size));
   }

@@ -45,6 +45,11 @@ interface Waiting {
   release: () => void;
 }
 
+/** It refers to nothing of the exchange but its row, so the rest is collected while it waits. */
+function smallRow(row: Row, bytes: number, budget: CaptureMemory): Waiting {
+  return { row, large: undefined, bytes, release: () => budget.giveBack(bytes) };
+}
+
 /** Sends captured exchanges to the journal in batches. What does not fit its memory is not kept. */
 export class Recorder {
   readonly pauses: Pauses;
@@ -100,8 +105,10 @@ export class Recorder {
     const row = rowOf(entry);
     if (this.pauses.has(row.shelf)) return release();
     const { keptBytes, pieces } = capture.request;
-    const large = keptBytes > MAX_INLINE_BYTES ? { entry, pieces } : undefined;
-    this.#waiting.push({ row, large, bytes: headBytes + capture.heldBytes, release });
+    const bytes = headBytes + capture.heldBytes;
+    if (keptBytes > MAX_INLINE_BYTES)
+      this.#waiting.push({ row, large: { entry, pieces }, bytes, release });
+    else this.#waiting.push(smallRow(row, bytes, budget));
     this.#sending ??= this.#sendAll();
   }
 

@@ -121,6 +121,7 @@ export class Exchange implements StreamListener {
     this.#phase = "answered";
     this.#progressAt = Date.now();
     this.#length = parseLength(this.#answer.headers.get("content-length"));
+    if (this.#length !== undefined) this.#options.stream.expectBytes(this.#length);
     this.#isBodyless = BODYLESS_STATUSES.has(status) || this.#request.head.method === "HEAD";
     // The rest of this message may hold the whole body, which then needs no stream.
     if (!this.#isBodyless) soon(() => this.#respond());
