@@ -110,6 +110,11 @@ export class Link {
     if (this.bytesInFlight > 0) this.signal({ type: "ping" });
   }
 
+  /** Takes a round trip that was timed below this protocol, before any stream has shown one. */
+  noteRoundTrip(tripMs: number): void {
+    this.#speed.raise(0, tripMs);
+  }
+
   detach(): void {
     this.#transport = undefined;
   }

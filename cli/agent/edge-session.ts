@@ -14,6 +14,8 @@ import { Heartbeat } from "./heartbeat.ts";
 
 /** How long the edge has to answer our closing handshake. */
 const CLOSE_TIMEOUT_MS = 1000;
+/** Both sides are busy just after connecting, so one answer may be late. */
+const TIMED_PINGS = 4;
 
 /** How a WebSocket closed. The code is one of `CLOSE`, or one that a network failure caused. */
 export interface SocketClose {
@@ -139,5 +141,17 @@ export class EdgeSession {
     this.#session.compression = brotli ? new Compression(zlib) : undefined;
     this.#session.attach(send, received);
     this.#isEstablished = this.#becameReady = true;
+    if (brotli) this.#timeRoundTrips(socket, TIMED_PINGS);
+  }
+
+  /** Shows a near edge before the first response is compressed for it. A ping wakes no object. */
+  #timeRoundTrips(socket: WebSocket, count: number): void {
+    const sentAt = performance.now();
+    socket.ping();
+    socket.once("pong", () => {
+      if (this.#current?.socket !== socket) return;
+      this.#session.link.noteRoundTrip(performance.now() - sentAt);
+      if (count > 1) this.#timeRoundTrips(socket, count - 1);
+    });
   }
 }
