@@ -53,6 +53,14 @@ export async function startFloor(): Promise<Contender> {
   return { edgePid: workerdPid(), ...(await ready(edge.server, stack)) };
 }
 
+export async function startBareRelay(appPort: number): Promise<Contender> {
+  await using stack = new AsyncDisposableStack();
+  const edge = stack.use(await TestEdge.start({}, join(import.meta.dirname, "workers/bare-relay")));
+  const args = [join(import.meta.dirname, "bare-agent.ts"), String(edge.port), String(appPort)];
+  const agent = stack.use(start(process.execPath, args));
+  return { edgePid: workerdPid(), agentPid: agent.pid, ...(await ready(edge.server, stack)) };
+}
+
 /** Starts the built CLI. `via` is the port by which it reaches the edge. */
 function spawnAgent(
   edge: TestEdge,

@@ -3,6 +3,7 @@ import {
   type Contender,
   startAgentAtHome,
   startApp,
+  startBareRelay,
   startFloor,
   startPipenet,
   startSsh,
@@ -35,6 +36,7 @@ const CONTENDERS: Record<string, Entry> = {
     start: (appPort) => startTunnel(appPort, ["--no-compress"]),
     workloads: ["get", "text"],
   },
+  "bare relay": { start: startBareRelay, workloads: ["get", "post"] },
   floor: { start: startFloor, workloads: ["get", "latency"] },
 };
 
@@ -92,6 +94,11 @@ function figuresOf(samples: Samples): Figure[] {
     // pipenet decodes every upload as UTF-8, which is slow for random bytes. Text is its better case.
     ...samples.ratio("text upload", "tunnel", "pipenet"),
     ...samples.ratio("edge's CPU for a GET", "tunnel", "floor", { atMost: 1.8 }),
+
+    // These show how much the design leaves to gain.
+    ...samples.ratio("1 KiB GETs", "bare relay", "pipenet"),
+    ...samples.ratio("1 KiB POSTs", "bare relay", "pipenet"),
+    ...samples.ratio("edge's CPU for a GET", "bare relay", "floor"),
 
     // Compression cannot help these, so each should be 1.
     ...samples.ratio("1 KiB GETs", "tunnel", PLAIN),
