@@ -1,5 +1,6 @@
 import { isAbsolute, relative, sep } from "node:path";
 import { isHiddenName } from "../../protocol/api/sites.ts";
+import { isSystemFile } from "../../protocol/system-files.ts";
 
 /**
  * Says why an entry of a site or a shared folder is not published, or nothing if it is. `real` is
@@ -12,10 +13,13 @@ export function reasonToSkip(
   trail: string[],
 ): string | undefined {
   if (isHiddenName(name)) return "it is a dotfile";
+  if (isSystemFile(name)) return "it is a system file";
   if (/\p{Cc}/u.test(name)) return "its name has a control character";
   if (real === undefined) return "it is a broken link";
   if (!isInside(root, real)) return "it links outside the folder";
-  if (relative(root, real).split(sep).some(isHiddenName)) return "it links to a dotfile";
+  const realNames = relative(root, real).split(sep);
+  if (realNames.some(isHiddenName)) return "it links to a dotfile";
+  if (realNames.some(isSystemFile)) return "it links to a system file";
   return trail.includes(real) ? "it links to a folder above it" : undefined;
 }
 

@@ -13,6 +13,7 @@ import {
 import { toHex } from "../../protocol/bytes.ts";
 import { countOf } from "../../protocol/formats/sizes.ts";
 import { type LocalFile, manifestOf, uploadMissing } from "../../protocol/site-upload.ts";
+import { isSystemFile } from "../../protocol/system-files.ts";
 import { call } from "../api/client.ts";
 import { Dialog, Outcome } from "../ui/actions.tsx";
 import { Checkbox, Field, type Fields, Form } from "../ui/form.tsx";
@@ -46,7 +47,8 @@ function DeployForm({ site, close }: { site: Site | undefined; close: () => void
     const chosen = fields
       .files("folder")
       .map((file) => ({ file, path: file.webkitRelativePath.replace(/^[^/]*\//, "") }));
-    const kept = chosen.filter(({ path }) => !path.split("/").some(isHiddenName));
+    const visible = chosen.filter(({ path }) => !path.split("/").some(isHiddenName));
+    const kept = visible.filter(({ path }) => !path.split("/").some(isSystemFile));
     if (kept.length === 0 || kept.length > MAX_SITE_FILES)
       throw new Error(`Choose a folder of 1 to ${MAX_SITE_FILES} files.`);
     setProgress(0);
@@ -78,9 +80,14 @@ function DeployForm({ site, close }: { site: Site | undefined; close: () => void
           It is live at <Address url={url} />. Uploaded {uploaded.files} of{" "}
           {countOf(files.length, "file")}.
         </p>
-        {kept.length < chosen.length && (
+        {visible.length < chosen.length && (
           <p className="notice warning">
-            Skipped {countOf(chosen.length - kept.length, "dotfile")}.
+            Skipped {countOf(chosen.length - visible.length, "dotfile")}.
+          </p>
+        )}
+        {kept.length < visible.length && (
+          <p className="notice warning">
+            Skipped {countOf(visible.length - kept.length, "system file")}, such as Thumbs.db.
           </p>
         )}
       </>
