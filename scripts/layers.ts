@@ -4,6 +4,7 @@
 /** The other top-level folders that each one may import. */
 export const TOP_LEVEL: Record<string, string> = {
   protocol: "",
+  plugin: "",
   database: "protocol migrations",
   "durable-objects": "protocol database",
   worker: "protocol database durable-objects",
@@ -21,7 +22,7 @@ export const LAYERS: Record<string, string[]> = {
   cli: [
     "main.ts",
     "commands",
-    "mcp doctor update",
+    "mcp doctor update file-service",
     "library tunnels-file workers connect history sites deploy",
     "run",
     "options profiles",

@@ -18,6 +18,14 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message.trim() : String(error);
 }
 
+/** Joins the lines of another program's message, which would be printed with `\u000a` between. */
+export const onOneLine = (text: string): string =>
+  text
+    .trim()
+    .split(/[\r\n]+/)
+    .map((line) => line.trim())
+    .join(" ");
+
 /** Joins the message and the advice on one line. */
 export const explain = ({ message, advice }: Failure): string =>
   advice ? `${message} ${advice}` : message;
@@ -29,7 +37,7 @@ export function asFailure(error: unknown): Failure {
     codeOf(error) === "ERR_MODULE_NOT_FOUND"
       ? "If Tunnel was updated meanwhile, start this command again."
       : undefined;
-  return new Failure("internal", messageOf(error), advice, { cause: error });
+  return new Failure("internal", onOneLine(messageOf(error)), advice, { cause: error });
 }
 
 /** The code of a system error, such as `ENOENT`. */

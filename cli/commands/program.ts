@@ -13,6 +13,7 @@ import { httpCommand } from "./http.ts";
 import { connectCommand, p2pCommand, socketCommand } from "./peers.ts";
 import { redirectCommands } from "./redirects.ts";
 import { serveCommand } from "./serve.ts";
+import { serviceCommands } from "./service.ts";
 import { openCommand, sessionCommands } from "./sessions.ts";
 import { settingsCommands } from "./settings.ts";
 import { setupCommand } from "./setup.ts";
@@ -47,6 +48,7 @@ export function buildProgram(): Command {
       p2pCommand(),
       connectCommand(),
       startCommand(),
+      serviceCommands(),
       workerCommands(),
     ],
     "With no agent:": [siteCommands(), redirectCommands()],

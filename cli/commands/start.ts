@@ -21,6 +21,11 @@ interface StartFlags extends EdgeChoice, ObserverFlags {
   plain?: boolean;
 }
 
+export const configFileOption = (): Option =>
+  new Option("--config-file <file>", "the file (default: ./tunnels.yaml, else your config)").env(
+    "TUNNEL_CONFIG_FILE",
+  );
+
 export function startCommand(): Command {
   return localCommand<StartFlags>(
     {
@@ -29,12 +34,7 @@ export function startCommand(): Command {
       example: "start web api",
       options: (command) => {
         command
-          .addOption(
-            new Option(
-              "--config-file <file>",
-              "the file (default: ./tunnels.yaml, else your config)",
-            ).env("TUNNEL_CONFIG_FILE"),
-          )
+          .addOption(configFileOption())
           .option("--check", "check the file and list its tunnels, without starting them")
           .option("--schema", "print the file's JSON Schema");
         return withObserverOptions(withEdgeOptions(command)).option(
@@ -91,7 +91,7 @@ export function startCommand(): Command {
   );
 }
 
-async function findFile(given: string | undefined): Promise<string> {
+export async function findFile(given: string | undefined): Promise<string> {
   const nearby = given ?? ["tunnels.yaml", "tunnels.yml"].find((name) => existsSync(name));
   if (nearby) return resolve(nearby);
   if ((await readConfig()).tunnels !== undefined) return configPath();

@@ -7,14 +7,21 @@ import { completionScript } from "./completion.ts";
 import { withEdgeOptions } from "./shared-options.ts";
 
 export function mcpCommand(): Command {
-  return localCommand<EdgeChoice>(
+  return localCommand<EdgeChoice & { printConfig?: boolean }>(
     {
       usage: "mcp",
       summary: "serve tunnels and their traffic to an AI agent, by MCP over stdio",
       example: "mcp --profile work",
-      options: withEdgeOptions,
+      options: (command) =>
+        withEdgeOptions(
+          command.option("--print-config", "print the config for an MCP client, with full paths"),
+        ),
     },
-    async ({ flags, output }) => (await import("../mcp/server.ts")).serveMcp(flags, output),
+    async ({ flags, output }) => {
+      if (flags.printConfig)
+        (await import("../mcp/client-config.ts")).printClientConfig(flags, output);
+      else await (await import("../mcp/server.ts")).serveMcp(flags, output);
+    },
   );
 }
 

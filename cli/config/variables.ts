@@ -5,6 +5,10 @@ const REFERENCE = /\$(\$?)\{(\w+)(?::-([^}]*))?\}/g;
 const LEADING = /(?:^|[:=])\s*(?:\$[${(\s]*(?:env:)?(\w+)|%(\w+)%)/g;
 const EMBEDDED = /\$(\w{3,})/g;
 
+/** Lists the variables that a text refers to. */
+export const variablesIn = (typed: string): string[] =>
+  [...typed.matchAll(REFERENCE)].flatMap(([, escape, name]) => (escape || !name ? [] : [name]));
+
 /** Fills in `${NAME}` and `${NAME:-default}`. `$${` is a plain `${`. */
 export function fillVariables(typed: string): string {
   return typed.replaceAll(

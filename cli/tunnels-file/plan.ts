@@ -31,15 +31,21 @@ export interface PlannerOptions {
   names: string[];
   /** These values come from flags and variables, and they override the file's. */
   choice: EdgeChoice;
+  /** This applies if neither the choice nor the file names an edge. */
+  defaultEdge?: EdgeChoice;
   observers: Observers;
   output: Output;
 }
+
+export const namesEdge = ({ server, token, profile }: EdgeChoice): boolean =>
+  Boolean(server || token || profile);
 
 /** Returns a function that reads the file and lists the tunnels that should run. It starts none. */
 export function planner({
   path,
   names,
   choice,
+  defaultEdge = {},
   observers,
   output,
 }: PlannerOptions): () => Promise<DesiredTunnel[]> {
@@ -50,11 +56,11 @@ export function planner({
     const file = await readTunnelsFile(path);
     for (const warning of file.warnings) output.warnOnce(warning);
     // A token from the environment must not be sent to a server that the file names.
-    const { server, token, profile } =
-      choice.server || choice.token || choice.profile ? choice : file.edge;
+    const source = [choice, file.edge].find(namesEdge) ?? defaultEdge;
+    const { server, token, profile } = source;
     const wanted: DesiredTunnel[] = [];
     for (const { name, isNamed, context: own, spec } of selectEntries(file, names)) {
-      const context = own ?? (choice.context || file.edge.context);
+      const context = own ?? (choice.context || file.edge.context || source.context);
       const edgeKey = JSON.stringify([server, token, profile, context]);
       const edge =
         edges.get(edgeKey) ?? (await chooseEdge({ server, token, profile, context }, output));

@@ -4,6 +4,7 @@ import { asFailure, Failure } from "../base/failure.ts";
 import { untilSignalled } from "../base/signals.ts";
 import type { EdgeChoice } from "../profiles/choose-edge.ts";
 import { type ObserverFlags, Observers } from "../run/observers.ts";
+import type { TunnelObserver } from "../run/tunnel-observer.ts";
 import { TunnelPrinter } from "../run/tunnel-printer.ts";
 import type { Output } from "../ui/output.ts";
 import { followFile } from "./follow-file.ts";
@@ -16,6 +17,7 @@ export async function runTunnelsFile(
   names: string[],
   flags: EdgeChoice & ObserverFlags & { plain?: boolean },
   output: Output,
+  { observer: extra, defaultEdge }: { observer?: TunnelObserver; defaultEdge?: EdgeChoice } = {},
 ): Promise<void> {
   const hasScreen =
     process.stdout.isTTY &&
@@ -24,7 +26,8 @@ export async function runTunnelsFile(
     !output.isJson &&
     !flags.plain;
   const observers = await Observers.open(flags, output);
-  const plan = planner({ path, names, choice: flags, observers, output });
+  if (extra) observers.add(extra);
+  const plan = planner({ path, names, choice: flags, defaultEdge, observers, output });
   const stopping = new AbortController();
   const stopped = once(stopping.signal, "abort");
   // With a screen, the user can fix the file while we wait. A script needs an exit code instead.

@@ -10,6 +10,7 @@ import { chooseEdge, type EdgeChoice } from "../profiles/choose-edge.ts";
 import type { Output } from "../ui/output.ts";
 import { printDone } from "../ui/table.ts";
 import { type Refreshed, refreshServices } from "../workers/refresh.ts";
+import { namesOf } from "../workers/service/names.ts";
 import { requireInstalledPackage, replacePackage } from "./replace-package.ts";
 
 export interface UpdateFlags {
@@ -99,7 +100,7 @@ function printUpdate(
     if (!error) continue;
     output.log(
       "error",
-      `The worker ${name} was not updated: ${error} Try: tunnel worker install ${name}`,
+      `The ${namesOf(name).title} was not updated: ${error} Try: ${namesOf(name).command("install")}`,
     );
     process.exitCode = 1;
   }

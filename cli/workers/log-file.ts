@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { finished } from "node:stream";
 import { DAY_MS } from "../../protocol/limits.ts";
 import { homePath } from "../config/home.ts";
+import { namesOf } from "./service/names.ts";
 
 const KEEP_MS = 7 * DAY_MS;
 const KEEP_BYTES = 100_000_000;
@@ -10,7 +11,7 @@ const FILE_MEGABYTES = 10;
 /** If the disk is too slow, lines are dropped so that traffic never waits. */
 const MAX_UNWRITTEN_BYTES = 4_000_000;
 
-export const logPathOf = (name: string): string => homePath("logs", `worker-${name}.log`);
+export const logPathOf = (name: string): string => homePath("logs", namesOf(name).logFile);
 
 interface LogFile {
   path: string;

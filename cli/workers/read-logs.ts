@@ -2,6 +2,7 @@ import { type FileHandle, open, stat } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Failure } from "../base/failure.ts";
 import { logFilesOf, logPathOf } from "./log-file.ts";
+import { namesOf } from "./service/names.ts";
 
 export const MAX_LOG_LINES = 100_000;
 const POLL_MS = 200;
@@ -61,8 +62,8 @@ export async function* readLogs(
   if (files.length === 0) {
     throw new Failure(
       "no_log",
-      `The worker ${name} has no log yet.`,
-      `Its service writes one. See tunnel worker status ${name}.`,
+      `The ${namesOf(name).title} has no log yet.`,
+      `It writes one once it is installed. See ${namesOf(name).command("status")}.`,
     );
   }
   const rotated = files.filter((file) => file.path !== path);

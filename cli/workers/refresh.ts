@@ -4,6 +4,7 @@ import { localWorkerNames } from "./config.ts";
 import { untilOnline } from "./install.ts";
 import { stageService } from "./service/files.ts";
 import { serviceManager } from "./service/manager.ts";
+import { FILE_SERVICE, namesOf } from "./service/names.ts";
 import type { ServiceManager } from "./service/service.ts";
 import { readState } from "./state.ts";
 
@@ -18,7 +19,7 @@ export async function refreshServices(output: Output): Promise<Refreshed[]> {
   const manager = serviceManager();
   if (!manager) return [];
   const refreshed: Refreshed[] = [];
-  for (const name of (await localWorkerNames()).filter(manager.isInstalled)) {
+  for (const name of [...(await localWorkerNames()), FILE_SERVICE].filter(manager.isInstalled)) {
     refreshed.push(
       await refresh(name, manager, output).catch((error: unknown) => ({
         name,
@@ -35,7 +36,7 @@ async function refresh(name: string, manager: ServiceManager, output: Output): P
   const { hasChanged, prune } = await stageService(name, { keepsLauncher: true });
   const restarted = hasChanged && !["stopped", "failed"].includes(await manager.state(name));
   if (restarted) {
-    output.log("info", `Restarting the worker ${name}…`);
+    output.log("info", `Restarting the ${namesOf(name).title}…`);
     await manager.start(name);
   }
   await prune();

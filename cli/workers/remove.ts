@@ -12,6 +12,8 @@ import { belongsTo, teamSlugOf } from "./register.ts";
 import { removeServiceFiles } from "./service/files.ts";
 import { undoLinger } from "./service/linger.ts";
 import { serviceManager } from "./service/manager.ts";
+import type { ServiceManager } from "./service/service.ts";
+import { removeState } from "./state.ts";
 
 export interface RemoveFlags extends EdgeChoice {
   deleteOnServer?: boolean;
@@ -81,15 +83,29 @@ export async function removeWorker(
   const manager = serviceManager();
   if (what === "service too" && manager) {
     removed.serviceRemoved = manager.isInstalled(name);
-    await step("Stopping the service", () => manager.remove(name));
-    await step("Removing the service's files", async () => {
-      await rm(manager.pathOf(name), { force: true });
-      if (await removeServiceFiles(name)) await undoLinger();
-    });
+    await step("Stopping the service", () => manager.remove(name, output));
+    await step("Removing the service's files", () => removeFiles(manager, name, output));
   }
   await step(
     "Removing the config",
     async () => (removed.configRemoved = await removeWorkerConfig(name)),
   );
   return removed;
+}
+
+export async function removeService(
+  manager: ServiceManager,
+  name: string,
+  output: Output,
+): Promise<void> {
+  await manager.remove(name, output);
+  await removeFiles(manager, name, output);
+  await removeState(name);
+}
+
+async function removeFiles(manager: ServiceManager, name: string, output: Output): Promise<void> {
+  // The unit is still there if the service could not be stopped, and `--force` was given.
+  const path = manager.pathOf(name);
+  if (path) await rm(path, { force: true });
+  if (await removeServiceFiles(name)) await undoLinger(output);
 }

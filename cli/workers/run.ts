@@ -14,7 +14,7 @@ import { TunnelPrinter } from "../run/tunnel-printer.ts";
 import { Output, type OutputOptions } from "../ui/output.ts";
 import { readWorkerConfig, unknownOptionWarnings, targetOf, type WorkerConfig } from "./config.ts";
 import { openWorkerLog } from "./log-file.ts";
-import { type StateWriter, claimWorker } from "./state.ts";
+import { type StateWriter, claimWorker, errorNow } from "./state.ts";
 
 /** A supervisor should restart the worker after these failures. Any other would only repeat. */
 const TRANSIENT_CODES = /^(internal|invalid_folder|locked|local_edge_|port_in_use)/;
@@ -54,7 +54,7 @@ export async function runWorker(run: WorkerRun): Promise<void> {
     const isFinal = !TRANSIENT_CODES.test(failure.code);
     await state?.report({
       phase: isFinal ? "refused" : "stopped",
-      lastError: lastError(failure.message),
+      lastError: errorNow(failure.message),
     });
     if (log) output.fail(failure);
     if (!log || !isFinal) throw failure;
@@ -106,11 +106,6 @@ async function attach(
   });
 }
 
-const lastError = (message: string): { message: string; time: string } => ({
-  message,
-  time: new Date().toISOString(),
-});
-
 function stateRecorder({ report }: StateWriter): TunnelObserver {
   let lastReason: string | undefined;
   return {
@@ -120,7 +115,7 @@ function stateRecorder({ report }: StateWriter): TunnelObserver {
         void report({ phase: "online", url: event.url, target: event.routes[0]?.target ?? null });
       } else if (event.event === "reconnecting" && event.reason !== lastReason) {
         lastReason = event.reason;
-        void report({ phase: "connecting", lastError: lastError(event.reason) });
+        void report({ phase: "connecting", lastError: errorNow(event.reason) });
       }
     },
   };

@@ -24,7 +24,7 @@ export async function newTeam(edge: TestEdge, userFields: object = {}) {
 }
 
 /** A user's machine, with an awkward home and stand-ins for its service manager. */
-export function newMachine(userEnv: CliOptions["env"], platform = "linux") {
+export function newMachine(userEnv: CliOptions["env"], platform = "linux", group = "worker") {
   const scratch = scratchDirectory();
   const [home, state] = [join(scratch.path, `a b%h 'c" \${d} <&>`), join(scratch.path, "manager")];
   for (const folder of [home, state]) mkdirSync(folder);
@@ -49,7 +49,7 @@ export function newMachine(userEnv: CliOptions["env"], platform = "linux") {
     env: { ...options.env, ...more?.env },
   });
   const run = (line: string, more?: CliOptions) =>
-    runCli(["worker", ...line.split(" ")], merged(more));
+    runCli([group, ...line.split(" ")], merged(more));
   const supervisors = () => readdirSync(state).filter((file) => file.endsWith(".supervisor"));
   const managerFile = (ending: string) => {
     const name = readdirSync(state).find((file) => file.endsWith(ending));
@@ -63,8 +63,7 @@ export function newMachine(userEnv: CliOptions["env"], platform = "linux") {
     run,
     managerFile,
     has: (path: string) => existsSync(join(home, path)),
-    start: (line: string, more?: CliOptions) =>
-      new Cli(["worker", ...line.split(" ")], merged(more)),
+    start: (line: string, more?: CliOptions) => new Cli([group, ...line.split(" ")], merged(more)),
     async json(line: string, more?: CliOptions) {
       const { code, stdout, stderr } = await run(`${line} --json`, more);
       assert.equal(code, 0, stderr);

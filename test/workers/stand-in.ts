@@ -2,8 +2,16 @@
 // It reads the generated unit or property list, and really runs its command under its restart policy.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
 interface Job {
@@ -15,6 +23,14 @@ const [state = "", program = "", ...args] = process.argv.slice(2);
 const file = (name: string): string => join(state, name);
 const has = (name: string): boolean => existsSync(file(name));
 
+/** The manager has a config folder of its own, whatever the caller's XDG_CONFIG_HOME is. */
+const UNIT_FOLDER = join(
+  process.env.HOME ?? "",
+  has("config-home") ? readFileSync(file("config-home"), "utf8") : ".config",
+  "systemd/user",
+);
+const wantsLinkOf = (unit: string): string => join(UNIT_FOLDER, "default.target.wants", unit);
+
 function fail(message: string, code = 1): never {
   console.error(message);
   process.exit(code);
@@ -22,7 +38,8 @@ function fail(message: string, code = 1): never {
 
 /** As systemd.service(5) has it: specifiers, then quotes and escapes, then variables. */
 function readUnit(unit: string): Job {
-  const text = readFileSync(join(process.env.HOME ?? "", ".config/systemd/user", unit), "utf8");
+  if (!existsSync(join(UNIT_FOLDER, unit))) fail(`Unit ${unit} not found.`);
+  const text = readFileSync(join(UNIT_FOLDER, unit), "utf8");
   const line =
     /^ExecStart=(.*)$/m
       .exec(text)?.[1]
@@ -83,7 +100,8 @@ const words = args.filter((word) => !word.startsWith("--"));
 const [verb = "", subject = "", path = ""] = words;
 const label = subject.split("/")[2] ?? "";
 if (program !== "supervise") appendFileSync(file("calls"), `${program} ${args.join(" ")}\n`);
-if (has(`fail-${verb}`)) fail(`${verb} is out of order`);
+if (has(`fail-${verb}`)) fail(`${verb} is out of order\nSee the journal for details.`);
+if (has("no-bus") && program !== "supervise") fail("Failed to connect to bus: No medium found");
 if (program === "systemctl" && !args.includes("--user")) fail("Access denied");
 
 switch (program === "supervise" ? program : `${program} ${verb}`) {
@@ -93,14 +111,24 @@ switch (program === "supervise" ? program : `${program} ${verb}`) {
   case "systemctl daemon-reload":
   case "launchctl enable":
     break;
+  case "systemctl show":
+    console.log(
+      `UnitPath="${UNIT_FOLDER.replaceAll(/["\\`$]/g, "\\$&")}.control" /etc/systemd/user`,
+    );
+    break;
   case "systemctl enable":
     readUnit(subject);
+    mkdirSync(dirname(wantsLinkOf(subject)), { recursive: true });
+    if (!existsSync(wantsLinkOf(subject)))
+      symlinkSync(join(UNIT_FOLDER, subject), wantsLinkOf(subject));
     break;
   case "systemctl restart":
     await stop(subject);
     await start(subject, readUnit(subject));
     break;
   case "systemctl disable":
+    readUnit(subject);
+    rmSync(wantsLinkOf(subject), { force: true });
     if (args.includes("--now")) await stop(subject);
     break;
   case "systemctl is-active":

@@ -6,12 +6,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { launchdPlist } from "../../../protocol/formats/service-files.ts";
 import { Failure } from "../../base/failure.ts";
 import { homePath } from "../../config/home.ts";
+import { writeIfChanged } from "./files.ts";
+import { namesOf } from "./names.ts";
 import { runProgram, tryProgram } from "./programs.ts";
 import type { ServiceManager } from "./service.ts";
 
 const UNLOAD_TIMEOUT_MS = 20_000;
 
-const labelOf = (name: string): string => `dev.durable-tunnel.worker.${name}`;
+const labelOf = (name: string): string => namesOf(name).launchdLabel;
+const plistOf = (name: string): string =>
+  join(homedir(), "Library/LaunchAgents", `${labelOf(name)}.plist`);
 const domain = (): string => `gui/${process.getuid?.()}`;
 const targetOf = (name: string): string => `${domain()}/${labelOf(name)}`;
 const print = (target: string): ReturnType<typeof tryProgram> =>
@@ -33,11 +37,13 @@ async function unload(name: string): Promise<void> {
 
 export const launchd: ServiceManager = {
   kind: "launchd",
-  pathOf: (name) => join(homedir(), "Library/LaunchAgents", `${labelOf(name)}.plist`),
-  isInstalled: (name) => existsSync(launchd.pathOf(name)),
+  pathOf: (name) => (launchd.isInstalled(name) ? plistOf(name) : undefined),
+  isInstalled: (name) => existsSync(plistOf(name)),
 
-  describe: (name, command) =>
-    launchdPlist(labelOf(name), command, homePath("services", name, "stderr.log")),
+  async write(name, command) {
+    const text = launchdPlist(labelOf(name), command, homePath("services", name, "stderr.log"));
+    return { path: plistOf(name), hasChanged: await writeIfChanged(plistOf(name), text) };
+  },
 
   async check() {
     const { isSuccess, problem } = await print(domain());
@@ -52,13 +58,13 @@ export const launchd: ServiceManager = {
   async start(name) {
     await unload(name);
     await runProgram("launchctl", ["enable", targetOf(name)]);
-    await runProgram("launchctl", ["bootstrap", domain(), launchd.pathOf(name)]);
+    await runProgram("launchctl", ["bootstrap", domain(), plistOf(name)]);
   },
 
   async remove(name) {
     if (!launchd.isInstalled(name)) return;
     await unload(name);
-    await rm(launchd.pathOf(name), { force: true });
+    await rm(plistOf(name), { force: true });
   },
 
   state: async (name) =>

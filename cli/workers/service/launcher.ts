@@ -46,7 +46,7 @@ export function launcherScript(mainPath: string): string {
     quoteForShell(spareNodePath()),
   ];
   return `#!/bin/sh
-# Written by \`tunnel worker install\`.
+# Written by Tunnel when it installed the service.
 ${exported.join("\n")}
 for node in \\
   ${candidates.join(" \\\n  ")}
@@ -55,7 +55,7 @@ do
     exec "$node" ${quoteForShell(mainPath)} "$@"
   fi
 done
-echo 'Node 20 or later was not found. Install it, then run tunnel worker install again.' >&2
+echo 'Node 20 or later was not found. Install it, then install the service again.' >&2
 exit 1
 `;
 }

@@ -4,7 +4,7 @@ import { userInfo } from "node:os";
 import { homePath, writePrivateFile } from "../../config/home.ts";
 import type { Output } from "../../ui/output.ts";
 import { askYesNo } from "../../ui/prompts.ts";
-import { runProgram, tryProgram } from "./programs.ts";
+import { tryProgram } from "./programs.ts";
 
 /** This file exists if we turned lingering on. Only then may we turn it off. */
 const markerPath = (): string => homePath("services", "linger.enabled");
@@ -17,7 +17,7 @@ export async function ensureLinger(mayAsk: boolean, output: Output): Promise<boo
 
   if (
     mayAsk &&
-    (await askYesNo("Enable lingering, so that the worker runs after logout and from boot?"))
+    (await askYesNo("Enable lingering, so that the service runs after logout and from boot?"))
   ) {
     const { isSuccess, problem } = await tryProgram("loginctl", ["enable-linger", username]);
     if (isSuccess) return writePrivateFile(markerPath(), "").then(() => true);
@@ -25,13 +25,17 @@ export async function ensureLinger(mayAsk: boolean, output: Output): Promise<boo
   }
   output.log(
     "warn",
-    `The worker runs only while you are logged in. To change that: loginctl enable-linger ${username}`,
+    `The service runs only while you are logged in. To change that: loginctl enable-linger ${username}`,
   );
   return false;
 }
 
-export async function undoLinger(): Promise<void> {
+/** A failure is only a warning, because the service is gone by now. */
+export async function undoLinger(output: Output): Promise<void> {
   if (!existsSync(markerPath())) return;
-  await runProgram("loginctl", ["disable-linger", userInfo().username]);
-  await rm(markerPath());
+  const { username } = userInfo();
+  const { isSuccess, problem } = await tryProgram("loginctl", ["disable-linger", username]);
+  if (isSuccess) return rm(markerPath());
+  output.log("warn", `Lingering is still on: ${problem}`);
+  output.log("warn", `To turn it off, run: loginctl disable-linger ${username}`);
 }

@@ -1,12 +1,12 @@
 import { execFile } from "node:child_process";
-import { codeOf, Failure } from "../../base/failure.ts";
+import { codeOf, Failure, onOneLine } from "../../base/failure.ts";
 
 const TIMEOUT_MS = 45_000;
 
 export interface ProgramResult {
   isSuccess: boolean;
   stdout: string;
-  /** The program's error output, or the reason why it could not be run. */
+  /** The program's error output on one line, or the reason why it could not be run. */
   problem: string;
 }
 
@@ -21,7 +21,7 @@ export function tryProgram(
       const problem =
         codeOf(error) === "ENOENT"
           ? `${program} is not installed`
-          : stderr.trim() || (error?.message ?? "");
+          : onOneLine(stderr.trim() || (error?.message ?? ""));
       resolve({ isSuccess: !error, stdout, problem });
     }).stdin?.end();
   });

@@ -1,11 +1,14 @@
 import { existsSync } from "node:fs";
-import { rm } from "node:fs/promises";
-import { homedir } from "node:os";
-import { join } from "node:path";
+import { realpath, rm } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { systemdUnit } from "../../../protocol/formats/service-files.ts";
 import { Failure } from "../../base/failure.ts";
-import { runProgram, tryProgram } from "./programs.ts";
+import { stopProcess } from "../state.ts";
+import { writeIfChanged } from "./files.ts";
+import { namesOf } from "./names.ts";
+import { type ProgramResult, runProgram, tryProgram } from "./programs.ts";
 import type { ServiceManager } from "./service.ts";
+import { existingUnitPaths, noteUnitPath, unitPathFor } from "./unit-paths.ts";
 
 const STATES: Record<string, Awaited<ReturnType<ServiceManager["state"]>>> = {
   active: "running",
@@ -15,23 +18,38 @@ const STATES: Record<string, Awaited<ReturnType<ServiceManager["state"]>>> = {
   failed: "failed",
 };
 
-const unitOf = (name: string): string => `tunnel-worker-${name}.service`;
+const unitOf = (name: string): string => namesOf(name).systemdUnit;
 const systemctl = (...args: string[]): Promise<void> =>
   runProgram("systemctl", ["--user", ...args]);
+const tryReload = (): Promise<ProgramResult> =>
+  tryProgram("systemctl", ["--user", "daemon-reload"]);
+
+/** Removes a unit, and the link that `systemctl enable` makes for it. */
+async function removeUnit(name: string, path: string): Promise<void> {
+  await rm(join(dirname(path), "default.target.wants", unitOf(name)), { force: true });
+  await rm(path, { force: true });
+}
 
 export const systemd: ServiceManager = {
   kind: "systemd",
-  pathOf: (name) =>
-    join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "systemd/user", unitOf(name)),
-  isInstalled: (name) => existsSync(systemd.pathOf(name)),
+  pathOf: (name) => existingUnitPaths(name)[0],
+  isInstalled: (name) => existingUnitPaths(name).length > 0,
 
-  describe: (name, command) => systemdUnit(`Tunnel worker ${name}`, command),
+  async write(name, command) {
+    const path = await unitPathFor(name);
+    const hasChanged = await writeIfChanged(path, systemdUnit(namesOf(name).description, command));
+    // An earlier install may have left a copy where systemd does not look.
+    for (const copy of existingUnitPaths(name))
+      if ((await realpath(copy)) !== (await realpath(path))) await removeUnit(name, copy);
+    await noteUnitPath(name, path);
+    return { path, hasChanged };
+  },
 
   async check() {
-    const { isSuccess, problem } = await tryProgram("systemctl", ["--user", "daemon-reload"]);
+    const { isSuccess, problem } = await tryReload();
     if (isSuccess) return;
     const advice =
-      "Run this in a login session of your own, and not through sudo or su. With no systemd, have another supervisor run tunnel worker start.";
+      "Run this in a login session of your own, and not through sudo or su. With no systemd, have another supervisor run tunnel start or tunnel worker start.";
     throw new Failure("no_service_manager", `systemd cannot be reached: ${problem}`, advice);
   },
 
@@ -41,11 +59,21 @@ export const systemd: ServiceManager = {
     await systemctl("restart", unitOf(name));
   },
 
-  async remove(name) {
-    if (!systemd.isInstalled(name)) return;
-    await systemctl("disable", "--now", unitOf(name));
-    await rm(systemd.pathOf(name), { force: true });
-    await systemctl("daemon-reload");
+  async remove(name, output) {
+    const paths = existingUnitPaths(name);
+    if (paths.length === 0) return;
+    const { isSuccess: isReachable, problem } = await tryReload();
+    // systemd refuses to disable a unit that it cannot find.
+    const isKnown = isReachable && existsSync(await unitPathFor(name));
+    if (isKnown) await systemctl("disable", "--now", unitOf(name));
+    else await stopProcess(name);
+    for (const path of paths) await removeUnit(name, path);
+    if (isReachable) return systemctl("daemon-reload");
+    output.log(
+      "warn",
+      `systemd cannot be reached, so the service was removed without it: ${problem}`,
+    );
+    output.log("warn", `If systemd still lists it, run: systemctl --user stop ${unitOf(name)}`);
   },
 
   async state(name) {
