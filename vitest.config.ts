@@ -5,17 +5,17 @@ const OFFLINE = { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "
 
 export default defineConfig(({ mode }) => ({
   test: {
-    // The package's tests install from npm and take minutes, so they have a command of their own.
-    ...(mode === "package"
+    // These tests install from npm and take minutes, so they have commands of their own.
+    ...(mode === "package" || mode === "windows"
       ? {
-          include: ["test/package/*.test.ts"],
+          include: [`test/${mode}/*.test.ts`],
           testTimeout: 600_000,
           hookTimeout: 600_000,
           env: OFFLINE,
         }
       : {
           include: ["**/*.test.ts"],
-          exclude: ["**/node_modules/**", "test/compat/**", "test/package/**"],
+          exclude: ["**/node_modules/**", "test/compat/**", "test/package/**", "test/windows/**"],
           testTimeout: 4 * PATIENCE_MS,
           hookTimeout: PATIENCE_MS,
           env: {

@@ -23,6 +23,7 @@ const TASKS = {
   test: [VITEST, "run"],
   "test:long": [VITEST, "run", "--mode", "long"],
   "test:package": [VITEST, "run", "--mode", "package"],
+  "test:windows": [VITEST, "run", "--mode", "windows"],
   "test:compat": [VITEST, "run", "--config", "test/compat/vitest.config.ts"],
   bench: ["bench/main.ts"],
   soak: ["bench/soak/main.ts"],

@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
-import { mkdtemp, readdir, rename, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, readdir, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { x } from "tinyexec";
 import { MINUTE_MS } from "../../protocol/limits.ts";
 import { Failure, messageOf } from "../base/failure.ts";
 import { withFolderLock } from "../base/folder-lock.ts";
+import { rename } from "../base/rename.ts";
 import type { Output } from "../ui/output.ts";
 
 const TIMEOUT_MS = 20 * MINUTE_MS;

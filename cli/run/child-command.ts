@@ -1,10 +1,10 @@
 import type { ChildProcess } from "node:child_process";
 import { constants } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import { pidtree } from "pidtree";
 import { x } from "tinyexec";
 import { Failure, messageOf } from "../base/failure.ts";
 import type { Output } from "../ui/output.ts";
+import { killTreeOnWindows, listTree } from "./process-tree.ts";
 
 /** How long the command has to end by itself once it is told to. */
 const GRACE_MS = 10_000;
@@ -74,11 +74,23 @@ export class ChildCommand {
 
   /** Signals all descendants too, because `npm run` does not forward a signal to its server. */
   async #endTree(root: number, signal: NodeJS.Signals): Promise<void> {
-    let pids = await pidtree(root, { root: true }).catch(() => [root]);
     // A terminal has sent its Ctrl-C to all of them already.
-    if (signal !== "SIGINT" || !process.stdin.isTTY) for (const pid of pids) send(pid, signal);
+    const isSignalled = signal === "SIGINT" && process.stdin.isTTY;
+    const isWindows = process.platform === "win32";
+    // Windows has no signal that asks a process to stop, so there is nothing to wait for.
+    if (isWindows && !isSignalled && (await killTreeOnWindows(root))) return;
+
+    const tree = await listTree(root);
+    if (!tree && !isSignalled)
+      this.#output.log(
+        "warn",
+        "Cannot list the command's own processes, so some may keep running.",
+      );
+    let pids = tree ?? [root];
+    if (!isSignalled) for (const pid of pids) send(pid, signal);
     while ((pids = pids.filter((pid) => send(pid, 0))).length > 0 && Date.now() < this.#deadline)
       await sleep(POLL_MS);
+    if (isWindows && pids.includes(root)) await killTreeOnWindows(root);
     for (const pid of pids) send(pid, "SIGKILL");
   }
 }

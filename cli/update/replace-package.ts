@@ -1,4 +1,4 @@
-import { existsSync, renameSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { dirname, join, resolve, sep } from "node:path";
 import { gunzipSync } from "node:zlib";
@@ -8,6 +8,7 @@ import manifest from "../../package.json" with { type: "json" };
 import { MiB } from "../../protocol/limits.ts";
 import { Failure, messageOf } from "../base/failure.ts";
 import { PACKAGE_DIRECTORY } from "../base/package-files.ts";
+import { renameSync } from "../base/rename.ts";
 
 const MAX_UNPACKED_BYTES = 200 * MiB;
 
@@ -53,7 +54,7 @@ export async function replacePackage(tarball: Buffer, version: string): Promise<
       throw error;
     }
   } finally {
-    await rm(work, { recursive: true, force: true });
+    await rm(work, { recursive: true, force: true, maxRetries: 5 });
   }
 }
 
