@@ -41,14 +41,17 @@ export class AgentSession extends SocketSession {
     const onLeave = (reason: string): void => host.onLeave(this, reason);
     const lastOpened = saved && saved.shared.nextStreamId - 1;
     const { state, meter, onReachable } = host;
-    const isBusy = (): boolean => this.requests >= BUSY_REQUESTS;
-    super({ state, meter, lastOpened, isBusy, onDrain, onReachable, onLeave }, saved);
+    super({ state, meter, lastOpened, onDrain, onReachable, onLeave }, saved);
     this.call = call;
     this.hello = call.hello;
     const compresses = saved ? saved.compresses : call.hello.brotli;
     if (compresses) this.session.compression = new Compression(zlib);
     this.connectedAt = saved?.connectedAt ?? Date.now();
     this.#isDraining = saved?.isDraining ?? false;
+  }
+
+  protected override get isBusy(): boolean {
+    return this.requests >= BUSY_REQUESTS;
   }
 
   get isDraining(): boolean {

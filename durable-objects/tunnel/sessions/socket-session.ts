@@ -27,8 +27,6 @@ type Connection =
 
 export interface SocketSessionOptions extends Pick<SessionOptions, "meter" | "lastOpened"> {
   state: DurableObjectState;
-  /** If so, frames wait for the next turn of the event loop, because each message has a high cost. */
-  isBusy?: () => boolean;
   /** The other side asks for no more streams. */
   onDrain?: () => void;
   /** The other side can reach an app again. */
@@ -53,7 +51,7 @@ export class SocketSession {
     this.#connection = { state: "away", since: Date.now() };
     this.session = new Session({
       now: Date.now,
-      defer: (flush) => (options.isBusy?.() ? setTimeout(flush, 0) : soon(flush)),
+      defer: (flush) => (this.isBusy ? setTimeout(flush, 0) : soon(flush)),
       offsets: saved?.offsets,
       lastOpened: options.lastOpened,
       meter: options.meter,
@@ -63,6 +61,14 @@ export class SocketSession {
       },
     });
     if (saved) this.#use(saved.socket, saved.offsets.sent);
+  }
+
+  /**
+   * If so, frames wait for the next turn of the event loop, because each message has a high cost.
+   * After hibernation the constructor reads this, before a subclass has set its fields.
+   */
+  protected get isBusy(): boolean {
+    return false;
   }
 
   get socket(): WebSocket | undefined {
