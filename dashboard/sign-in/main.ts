@@ -70,6 +70,8 @@ document.querySelector("[data-go-on]")?.addEventListener("click", goOn);
 for (const input of secretInputs) input.value = location.hash.slice(1);
 if (location.hash) history.replaceState(null, "", location.pathname + location.search);
 
+document.querySelector<HTMLElement>("[data-at-once] button")?.click();
+
 if (document.getElementById("resuming")) {
   if (await refreshCookies().catch(() => false)) location.reload();
   else show("start", {});

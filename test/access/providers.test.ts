@@ -154,8 +154,6 @@ describe.runIf(hasBrowser())("in a browser", () => {
       const visitAs = async (login, expected) => {
         await using page = await newPage();
         await page.goto(`${tunnel.url}/deep?a=1`);
-        expect(await page.getByLabel("Password").count()).toBe(0);
-        await page.getByRole("button", { name: "Continue with Corp" }).click();
         await page.fill("[name=login]", login);
         await page.fill("[name=password]", "any");
         await page.getByRole("button", { name: "Sign-in" }).click();

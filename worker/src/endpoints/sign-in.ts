@@ -6,6 +6,7 @@ import { forSameOrigin, forUsers } from "../api/endpoint.ts";
 import { requireNotOidcOnly } from "../auth/accounts.ts";
 import { recordDeviceDecision } from "../sign-in/devices.ts";
 import { createLink, signInBySecret } from "../sign-in/links-and-codes.ts";
+import { noteSignOut } from "../sign-in/only-provider.ts";
 import { requestOptions, signInByPasskey } from "../sign-in/passkeys.ts";
 import { checkCode, checkPassword } from "../sign-in/passwords.ts";
 import { startProviderSignIn } from "../sign-in/providers.ts";
@@ -49,6 +50,7 @@ export const signInEndpoints = [
   forSameOrigin(routes.signOut, async (call) => {
     if (!(await endSession(call))) call.audit.action = undefined;
     call.cookies.push(cookie("session", "", 0), cookie("refresh", "", 0));
+    await noteSignOut(call);
     return DONE;
   }),
 

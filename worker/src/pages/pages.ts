@@ -9,6 +9,7 @@ import type { Call } from "../auth/call.ts";
 import { hasAllScopes } from "../auth/delegation.ts";
 import { DEVICE_PATH, findDevice } from "../sign-in/devices.ts";
 import { LINK_PATH } from "../sign-in/links-and-codes.ts";
+import { goesStraightToProvider } from "../sign-in/only-provider.ts";
 import { CALLBACK_PATH, finishProviderSignIn } from "../sign-in/providers.ts";
 import { findRefreshSession, sessionCaller } from "../sign-in/sessions.ts";
 import { logInToTunnel, loginTargetOf } from "../sign-in/tunnel-login.ts";
@@ -38,6 +39,7 @@ async function askToSignIn(call: Call, reason?: Html): Promise<Response> {
       reason,
       returnTo: call.url.pathname + call.url.search,
       mayResume: chain !== undefined,
+      startsAtOnce: goesStraightToProvider(call, settings),
     }),
   );
 }

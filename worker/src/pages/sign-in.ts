@@ -14,6 +14,8 @@ export interface SignInView {
   reason?: Html;
   /** The browser has a session whose access cookie is stale, and the page tries to refresh it first. */
   mayResume: boolean;
+  /** The page's script sends its only form. A redirect would let each crawler start a sign-in. */
+  startsAtOnce: boolean;
 }
 
 const codeForm = (label: string): Html =>
@@ -25,7 +27,8 @@ const codeForm = (label: string): Html =>
       ><button class="main">Verify</button>`,
   );
 
-export function signInPage({ settings, returnTo, reason, mayResume }: SignInView): Page {
+export function signInPage(view: SignInView): Page {
+  const { settings, returnTo, reason, mayResume, startsAtOnce } = view;
   const ownMethods = [
     apiForm(routes.signInWithPasskey, html`<button>Use a passkey</button>`, { usesPasskey: true }),
     apiForm(
@@ -38,7 +41,7 @@ export function signInPage({ settings, returnTo, reason, mayResume }: SignInView
     ),
   ];
   const body = html`${mayResume && html`<section id="resuming"><p>Signing you in…</p></section>`}
-    <section id="start" ${mayResume && "hidden"}>
+    <section id="start" ${mayResume && "hidden"} ${startsAtOnce && "data-at-once"}>
       <h1>Sign in</h1>
       ${reason && html`<p>${reason}</p>`}
       <noscript><p>Signing in needs JavaScript.</p></noscript>
