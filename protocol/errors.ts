@@ -57,6 +57,12 @@ export const VISITOR_ERRORS = {
     message: "The tunnel has more requests than it can carry. Try again shortly.",
     retryAfterSeconds: 1,
   },
+  too_many_connections: {
+    status: 503,
+    title: "Too many connections",
+    message: "The tunnel has as many connections as it allows. Try again shortly.",
+    retryAfterSeconds: 1,
+  },
   edge_unavailable: {
     status: 503,
     title: "Edge unavailable",
@@ -72,6 +78,11 @@ export const VISITOR_ERRORS = {
     status: 502,
     title: "Bad response",
     message: "The app behind the tunnel sent a response that is broken or cannot be relayed.",
+  },
+  response_too_large: {
+    status: 502,
+    title: "Response too large",
+    message: "The app's response is larger than this tunnel allows.",
   },
   app_timeout: {
     status: 504,

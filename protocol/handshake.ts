@@ -36,6 +36,8 @@ export const Hello = z.object({
   /** How long the agent waits for the app's response head. */
   timeoutMs: z.int().positive(),
   rules: Rules,
+  /** How long ago the agent first came online. That much of its lifetime is used. */
+  ageMs: z.int().nonnegative().optional(),
   /** The agent wants `notice` frames. An older agent is sent none. */
   notices: z.boolean().optional(),
   /** After a delivery could not reach its app, the agent sends `reachable` when the app is back. */
@@ -80,6 +82,7 @@ export const DISMISSALS = {
   replaced: "Another agent replaced this one on the tunnel.",
   deleted: "The tunnel was deleted.",
   closed: "The tunnel was closed.",
+  lifetime_over: "The tunnel has expired, because the time set with --expires is over.",
   disabled: "The tunnel is disabled.",
   suspended: "The worker is suspended.",
   quarantined: "The worker was deleted, and is in quarantine.",

@@ -19,7 +19,8 @@ export type Access = z.infer<typeof Access>;
 
 /** Removes every secret, and every hash of one. */
 export function showRules(rules: Rules & HeldRules): ShownRules {
-  const { password, passwordHash, auth, authHash, verify, ...open } = readableRules(rules);
+  const { lifetimeEndsAt: _held, ...stated } = readableRules(rules);
+  const { password, passwordHash, auth, authHash, verify, ...open } = stated;
   return {
     ...open,
     verify: verify?.map(({ provider, path, hmac }) => ({ provider, path, ...(hmac && { hmac }) })),

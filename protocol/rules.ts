@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { AccessRules, PathPrefix } from "./access-rules.ts";
+import { DAY_MS } from "./limits.ts";
 import { CapabilityName } from "./protocols.ts";
 import { ShownVerification, VerifyRule } from "./webhooks/verify-rule.ts";
 
@@ -34,12 +35,21 @@ export const Limits = z.object({
   requestsPerMinute: perMinute.optional(),
   requestsPerMinutePerVisitor: perMinute.optional(),
   maxBodyBytes: z.int().nonnegative().optional(),
+  maxResponseBytes: z.int().nonnegative().optional(),
+  /** Requests, WebSockets and peers that are open at once. */
+  maxConnections: z.int().positive().max(1_000_000).optional(),
 });
 export type Limits = z.infer<typeof Limits>;
 
 /** The rules that hold no secret. */
 const OpenRules = Limits.extend({
   ...AccessRules.shape,
+  /** An agent's own lifetime runs from its first connection, and a saved one from when it is saved. */
+  lifetimeMs: z
+    .int()
+    .min(1000)
+    .max(365 * DAY_MS)
+    .optional(),
   /** Opens a TCP, UDP or p2p tunnel to anyone. False keeps it private, whatever its agent says. */
   public: z.boolean().optional(),
   /** What such a tunnel is offered under. */
@@ -69,6 +79,8 @@ export type Rules = z.infer<typeof Rules>;
 export type HeldRules = Omit<Rules, "password" | "auth"> & {
   passwordHash?: string;
   authHash?: string;
+  /** When a saved `lifetimeMs` is over. */
+  lifetimeEndsAt?: number;
 };
 
 /** As the API shows them. */

@@ -14,6 +14,7 @@ const ReadableRules = z.strictObject({
   passwordHash: text,
   auth: text,
   authHash: text,
+  lifetimeEndsAt: z.number().optional(),
   verify: z
     .array(
       z.strictObject({

@@ -16,13 +16,14 @@ import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
 import { openAgentSocket } from "./edge-socket.ts";
 import type { AgentEvent, Emit } from "./events.ts";
 import { olderEdgeWarnings } from "./header-edits.ts";
+import { AgentAge, LifetimeOver } from "./lifetime.ts";
 import { assumedSources, onlineEvent } from "./online-event.ts";
 import { Router } from "./router.ts";
 import { ruleWarnings, type WebhookSecret } from "./rule-warnings.ts";
 import type { SocketDispatcher, SocketOptions } from "./sockets/socket-dispatcher.ts";
 import { isApp, protocolOf } from "./target.ts";
 import { TunnelClaim, type ClaimedTunnel, type ClaimOptions } from "./tunnel-claim.ts";
-import { unknownRuleWarnings } from "./unknown-rules.ts";
+import { unenforcedRulesFailure, unknownRuleWarnings } from "./unknown-rules.ts";
 import { watchForWake } from "./wake-watch.ts";
 
 /** Limits how many hints are remembered, because a visitor can vary their text through `Host`. */
@@ -64,6 +65,11 @@ export class Agent {
   readonly #tunnelClaim: TunnelClaim;
   #tunnel: ClaimedTunnel | undefined;
   #rules: RulesNotice | undefined;
+  /** The rules that came on the newest connection. After a rollback, the earlier ones say nothing. */
+  #confirmedRules: RulesNotice | undefined;
+  /** Why the agent stopped itself. */
+  #failure: Failure | undefined;
+  readonly #age = new AgentAge();
   #isOnline = false;
   #hasBeenOnline = false;
   #knowsBacklog = false;
@@ -99,7 +105,7 @@ export class Agent {
     );
   }
 
-  /** Resolves after `close`. Rejects with a `Failure` if retrying cannot help. */
+  /** Resolves after `close`. Rejects with a `Failure` if retrying cannot help, or with `LifetimeOver`. */
   async run(): Promise<void> {
     const stopWatching = watchForWake(() => {
       for (const connection of this.#connections) connection.refresh();
@@ -107,6 +113,7 @@ export class Agent {
     const runs = this.#connections.map((connection) => connection.run());
     try {
       await Promise.all(runs);
+      if (this.#failure) throw this.#failure;
     } finally {
       stopWatching();
       this.close();
@@ -141,12 +148,15 @@ export class Agent {
       replace: replace && !this.#hasBeenOnline,
       timeoutMs,
       rules,
+      ageMs: this.#age.ms,
       notices: true,
       watchesApps: true,
       brotli: this.#options.compress ?? true,
     };
     try {
-      return await openAgentSocket(this.#tunnelClaim.edge, id, hello, signal);
+      const socket = await openAgentSocket(this.#tunnelClaim.edge, id, hello, signal);
+      this.#confirmedRules = undefined;
+      return socket;
     } catch (error) {
       if (!(error instanceof EdgeRefusal) || error.code !== "not_found") throw error;
       // The record expired during a long absence, or the edge lost its data. The name may be free.
@@ -178,7 +188,14 @@ export class Agent {
   }
 
   #handleOnline(): void {
+    this.#failure ??= unenforcedRulesFailure(this.#options.rules, this.#confirmedRules);
+    if (this.#failure) {
+      // The second call ends the sessions at once, before they can bring a request.
+      this.close();
+      return this.close();
+    }
     if (this.#isOnline || !this.#tunnel) return;
+    this.#age.start();
     const rules = this.#rules ?? { sources: this.#rulesInForce(), warnings: [] };
     const routes = this.#dispatcher?.describe(this.#tunnel) ?? [];
     this.#isOnline = this.#hasBeenOnline = true;
@@ -197,7 +214,7 @@ export class Agent {
     for (const refusal of refusals) this.#emit({ event: "refused", time: new Date(), ...refusal });
     if (!rules) return;
     const isChange = JSON.stringify(rules.sources) !== JSON.stringify(this.#rules?.sources);
-    this.#rules = rules;
+    this.#rules = this.#confirmedRules = rules;
     if (!this.#isOnline) return;
     const access = accessOf(protocolOf(this.#options.target), rules.sources);
     if (isChange) this.#emit({ event: "rules", rulesInForce: rules.sources, access });
@@ -229,12 +246,19 @@ export class Agent {
   }
 
   #handleFailure(failure: Failure, delayMs: number): void {
+    if (this.#isLifetimeOver(failure)) throw new LifetimeOver();
     if (this.#isFinal(failure)) throw failure;
     this.#isOnline = this.#connections.some((connection) => connection.isOnline);
     const { message, advice } = failure;
     if (this.#isOnline)
       this.#emit({ event: "debug", message: `One connection is down. ${message}` });
     else this.#emit({ event: "reconnecting", reason: message, advice, delayMs });
+  }
+
+  /** An agent that cannot reach the edge goes by its own clock. */
+  #isLifetimeOver({ code }: Failure): boolean {
+    const { lifetimeMs = Infinity } = this.#options.rules;
+    return this.#hasBeenOnline && (code === "lifetime_over" || this.#age.ms >= lifetimeMs);
   }
 
   #isFinal(failure: Failure): boolean {

@@ -2,6 +2,7 @@ import { EventEmitter, once } from "node:events";
 import type { Protocol } from "../../protocol/protocols.ts";
 import { Agent, type AgentOptions } from "../agent/agent.ts";
 import type { AgentEvent, OnlineEvent } from "../agent/events.ts";
+import { LifetimeOver } from "../agent/lifetime.ts";
 import { asFailure, Failure } from "../base/failure.ts";
 import type { Tunnel, TunnelEvents, TunnelListener } from "./types.ts";
 
@@ -34,6 +35,7 @@ export class RunningTunnel implements Tunnel {
     });
     this.closed = running
       .catch((error: unknown) => {
+        if (error instanceof LifetimeOver) return this.#emit("hint", { message: error.message });
         this.#emit("error", asFailure(error));
         throw asFailure(error);
       })

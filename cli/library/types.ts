@@ -61,6 +61,10 @@ export interface TunnelOptions {
   rateLimit?: number;
   visitorRateLimit?: number;
   maxBodySize?: number;
+  maxResponseSize?: number;
+  maxConnections?: number;
+  /** In milliseconds. After this time the edge closes the tunnel, and `closed` resolves. */
+  expires?: number;
 
   history?: boolean;
   inbox?: string[];

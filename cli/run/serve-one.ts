@@ -1,4 +1,5 @@
 import { Agent, type AgentOptions } from "../agent/agent.ts";
+import { LifetimeOver } from "../agent/lifetime.ts";
 import { formatTarget } from "../agent/target.ts";
 import { untilSignalled } from "../base/signals.ts";
 import type { ChildCommand } from "./child-command.ts";
@@ -25,6 +26,11 @@ export async function serveOne(
     );
     // The child stops first, so that the tunnel can still relay its last responses.
     await untilSignalled((signal) => child?.stop(signal) || agent.close(), agent.run());
+  } catch (error) {
+    // A service manager would restart a command that fails, and so give it a new lifetime.
+    if (!(error instanceof LifetimeOver)) throw error;
+    const { message } = error;
+    observers.notify((observer) => observer.event?.(name, { event: "hint", message }));
   } finally {
     observers.notify((observer) => observer.stopped?.(name));
     await observers.close();

@@ -11,6 +11,8 @@ import { followFile } from "./follow-file.ts";
 import { planner } from "./plan.ts";
 import { TunnelSet } from "./tunnel-set.ts";
 
+const ALL_EXPIRED = "Every tunnel has expired.";
+
 /** Runs a file's tunnels, and follows its changes, until it is told to stop. */
 export async function runTunnelsFile(
   path: string,
@@ -32,7 +34,8 @@ export async function runTunnelsFile(
   const stopped = once(stopping.signal, "abort");
   // With a screen, the user can fix the file while we wait. A script needs an exit code instead.
   const tunnels = new TunnelSet(observers, () => {
-    if (!hasScreen && tunnels.hasAllFailed)
+    if (tunnels.hasAllExpired) stopping.abort(ALL_EXPIRED);
+    else if (!hasScreen && tunnels.hasAllFailed)
       stopping.abort(new Failure("all_failed", "None of the tunnels could be kept open."));
   });
   const stop = (): void => (stopping.signal.aborted ? void tunnels.close() : stopping.abort());
@@ -65,4 +68,6 @@ export async function runTunnelsFile(
     await tunnels.close();
     await observers.close();
   }
+  // The screen showed why each tunnel ended, and is gone now.
+  if (hasScreen && stopping.signal.reason === ALL_EXPIRED) output.line(ALL_EXPIRED);
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { Agent, type AgentOptions } from "../agent/agent.ts";
+import { LifetimeOver } from "../agent/lifetime.ts";
 import { formatTarget } from "../agent/target.ts";
 import { withAdvice } from "../api/edge-errors.ts";
 import { asFailure } from "../base/failure.ts";
@@ -19,7 +20,8 @@ export interface DesiredTunnel {
 interface Running extends DesiredTunnel {
   agent: Agent;
   done: Promise<void>;
-  hasFailed: boolean;
+  /** A reload starts a failed tunnel again, but not one that has expired. */
+  state: "running" | "failed" | "expired";
 }
 
 /** Starts, replaces and stops agents so that they match the list of desired tunnels. */
@@ -38,7 +40,11 @@ export class TunnelSet {
   }
 
   get hasAllFailed(): boolean {
-    return this.#current.length > 0 && this.#current.every(({ hasFailed }) => hasFailed);
+    return this.#current.length > 0 && this.#current.every(({ state }) => state !== "running");
+  }
+
+  get hasAllExpired(): boolean {
+    return this.#current.length > 0 && this.#current.every(({ state }) => state === "expired");
   }
 
   /** Changes only the tunnels that differ, and retries those that have failed. */
@@ -50,7 +56,7 @@ export class TunnelSet {
       return found;
     };
     const unchanged = list.map((wanted) =>
-      take(({ fingerprint, hasFailed }) => fingerprint === wanted.fingerprint && !hasFailed),
+      take(({ fingerprint, state }) => fingerprint === wanted.fingerprint && state !== "failed"),
     );
     const replaced = list.map((wanted, index) =>
       unchanged[index] ? undefined : take(({ identity }) => identity === wanted.identity),
@@ -118,7 +124,7 @@ export class TunnelSet {
         closePredecessor();
         this.#alive.delete(running);
       });
-    const running: Running = { ...wanted, agent, done, hasFailed: false };
+    const running: Running = { ...wanted, agent, done, state: "running" };
     this.#alive.add(running);
     this.#observers.notify((observer) =>
       observer.started?.(wanted.name, formatTarget(wanted.options.target), wanted.inspects),
@@ -128,7 +134,7 @@ export class TunnelSet {
 
   #fail(running: Running, error: unknown): void {
     if (!this.#current.includes(running)) return;
-    running.hasFailed = true;
+    running.state = error instanceof LifetimeOver ? "expired" : "failed";
     const failure = asFailure(
       withAdvice(error, ({ suggestions }) => ({
         name_taken: `These are free: ${suggestions.join(", ")}.`,

@@ -11,6 +11,8 @@ const INBOX_ATTEMPTS = 8;
 export interface EffectiveRules extends Limits {
   /** Set while a rule from a later version keeps everyone out. It is a sentence for the owner. */
   closedBecause?: string;
+  /** When the saved lifetime is over. An agent's own lifetime ends that agent alone. */
+  lifetimeEndsAt: number | undefined;
   conditions: AccessCondition[];
   identityFields: IdentityField[];
   /** Whether anyone may connect to a TCP, UDP or p2p tunnel. */
@@ -42,6 +44,7 @@ export function mergeRules(given: RuleSets): EffectiveRules {
     conditions,
     identityFields: identityFieldsOf(saved, agents),
     ...Object.fromEntries(LIMIT_RULES.map((rule) => [rule, lowest((rules) => rules[rule])])),
+    lifetimeEndsAt: lowest((rules) => rules.lifetimeEndsAt),
     // A raw connection cannot be asked for credentials, so a rule that needs them keeps it private.
     public: wantsPublic(saved, agents) && !conditions.some(needsCredentials),
     capability: capabilityOf(saved, agents),

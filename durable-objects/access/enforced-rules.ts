@@ -17,6 +17,7 @@ type CheckedByName = keyof Pick<
 /** Each line names the code that reads those rules, after `mergeRules` has merged them. */
 type ReadByName =
   | keyof Pick<EffectiveRules, "verify" | "history"> // RequestRouter
+  | keyof Pick<HeldRules, "lifetimeMs" | "lifetimeEndsAt"> // Agents
   | keyof Pick<EffectiveRules, "inbox" | "inboxWaitMs" | "inboxReply"> // WebhookIntake
   | keyof Pick<EffectiveRules, "inboxAttempts" | "inboxOrder" | "resign"> // InboxDelivery
   | keyof Pick<EffectiveRules, "public" | "capability">; // refusalOfPeer

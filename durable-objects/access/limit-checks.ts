@@ -38,5 +38,11 @@ export const RATES = [
   },
 ] as const satisfies Rate[];
 
-export const LIMIT_RULES = [...SIZE_CHECKS, ...RATES].map(({ rule }) => rule);
+/** These depend on more than a request's head. `RequestQueue`, `Peers` and `Exchange` check them. */
+const TRAFFIC_LIMITS = ["maxConnections", "maxResponseBytes"] as const satisfies (keyof Limits)[];
+
+export const LIMIT_RULES = [
+  ...[...SIZE_CHECKS, ...RATES].map(({ rule }) => rule),
+  ...TRAFFIC_LIMITS,
+];
 export type LimitRule = (typeof LIMIT_RULES)[number];

@@ -134,6 +134,8 @@ export class RequestRouter {
       body: visitor.body,
       capture: visitor.capture,
       maxBodyBytes: rules.maxBodyBytes ?? Infinity,
+      maxResponseBytes: rules.maxResponseBytes,
+      maxConnections: rules.maxConnections,
       admission,
       responder,
       isAbandoned: () => visitor.isAbandoned || !policy.stillAdmits(admission),

@@ -77,7 +77,7 @@ export class Tunnel extends DurableObject<ObjectsEnv> {
     this.webSocketClose(socket, ABNORMAL, "");
   }
 
-  /** Runs when a token or a visitor's access expires, and when a report or a delivery is due. */
+  /** Runs when a token, a lifetime or a visitor's access ends, and when a report or a delivery is due. */
   override async alarm(): Promise<void> {
     const { alarm, reporter, inbox } = this.#parts;
     alarm.clear();

@@ -95,7 +95,11 @@ export class VisitorRequest implements Responder {
   fail(failure: ResetReason): void {
     const reason = this.body?.hasGivenWay ? "overloaded" : failure;
     const code = reason === "cancelled" ? "bad_response" : reason;
-    this.#answerForApp(reason, errorResponse(this.request, code));
+    const response = errorResponse(this.request, code);
+    // The agent may have sent the whole response, and logged the app's own status.
+    if (code === "response_too_large")
+      this.#options.refusals.note(this.#head, { code }, response.status, this.number);
+    this.#answerForApp(reason, response);
   }
 
   /** Answers a provider's handshake in the app's place, and finishes. */

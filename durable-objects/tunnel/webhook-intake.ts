@@ -28,6 +28,7 @@ import {
 } from "../webhooks/verification.ts";
 import type { Responder } from "./proxy/exchange.ts";
 import type { InboxDelivery } from "./resend/inbox-delivery.ts";
+import { limitResponse } from "./resend/limit-response.ts";
 import type { ResendParts } from "./resend/resend.ts";
 import type { VisitorRequest } from "./visitor-request.ts";
 
@@ -178,7 +179,12 @@ export class WebhookIntake {
 
     this.#parts.onStored();
     visitor.discardCapture();
-    visitor.respond(outcome === "queued" ? responseOf(reply) : outcome);
+    const answer =
+      outcome === "queued" ? undefined : limitResponse(outcome, rules.maxResponseBytes);
+    // The inbox does not keep a request that the app refused, so its sender must not get a 2xx.
+    const isRefused = outcome !== "queued" && !outcome.ok;
+    if (!answer && isRefused) return visitor.fail("response_too_large");
+    visitor.respond(answer ?? responseOf(reply));
     visitor.finish();
   }
 }

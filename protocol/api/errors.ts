@@ -15,6 +15,7 @@ export const API_ERROR_STATUS = {
   conflict: 409,
   name_taken: 409,
   closed: 409,
+  lifetime_over: 409,
   offline: 409,
   tunnel_in_use: 409,
   session_lost: 409,

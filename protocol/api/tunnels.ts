@@ -44,6 +44,8 @@ export const Protections = z
     rulesInForce: z.array(RuleSource),
     /** Left out when the edge cannot tell which rules the agents brought. */
     access: Access,
+    /** When the saved lifetime ends, or ended. */
+    closesAt: Time,
     backlog: Backlog,
     /** Set only while the history leaves requests out. */
     shedding: Shedding,

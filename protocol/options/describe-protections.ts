@@ -54,7 +54,7 @@ export function describeRulesInForce(tunnel: Protected): RuleInForce[] {
   const { label: publicLabel, words } = RULE_OPTIONS.public;
   const isOverridden = ({ label, text }: SourcedLine): boolean =>
     label === publicLabel && text === words.on && !admitsPeersWithoutGrant(sources);
-  return describeSources(sources).map((line) => ({
+  const lines = describeSources(sources).map((line) => ({
     label: line.label,
     text: isOverridden(line) ? `${words.off}; another rule overrides "public"` : line.text,
     origin:
@@ -62,6 +62,8 @@ export function describeRulesInForce(tunnel: Protected): RuleInForce[] {
         ? "from the last agent"
         : SOURCE_WORDS[line.source],
   }));
+  if (!tunnel.closesAt) return lines;
+  return [...lines, { label: "Closing time", text: tunnel.closesAt, origin: SOURCE_WORDS.record }];
 }
 
 export const formatRule = ({ label, text, origin }: RuleInForce): string =>

@@ -1,4 +1,4 @@
-import { ALL, HTTP, PEERS, WEB } from "./option.ts";
+import { AGENTS, ALL, HTTP, PEERS, WEB } from "./option.ts";
 import type { RuleTable } from "./rule-option.ts";
 
 /**
@@ -196,6 +196,36 @@ export const RULE_OPTIONS = {
     group: "limits",
     label: "Max body size",
     hint: "The largest request body, such as 10MiB.",
+  },
+  maxResponseBytes: {
+    name: "maxResponseSize",
+    type: "size",
+    argument: "<size>",
+    help: "the largest response body, such as 100MiB",
+    appliesTo: HTTP,
+    group: "limits",
+    label: "Max response size",
+    hint: "The largest response body, such as 100MiB.",
+  },
+  maxConnections: {
+    name: "maxConnections",
+    type: "integer",
+    argument: "<n>",
+    help: "the most requests, WebSockets or peers at once",
+    appliesTo: AGENTS,
+    group: "limits",
+    label: "Max connections",
+    hint: "The most requests, WebSockets or peers at once.",
+  },
+  lifetimeMs: {
+    name: "expires",
+    type: "duration",
+    argument: "<duration>",
+    help: "close the tunnel after this time, such as 2h",
+    appliesTo: AGENTS,
+    group: "limits",
+    label: "Expires after",
+    hint: "Such as 2h. The time starts when you save a new value.",
   },
 
   public: {

@@ -3,6 +3,7 @@ import type { Traffic } from "../../../protocol/api/activity.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Peer } from "../../../protocol/api/peers.ts";
 import { ACCESS_ENDED, CONNECTION_LOST, SLOW_READER } from "../../../protocol/closing.ts";
+import { VISITOR_ERRORS } from "../../../protocol/errors.ts";
 import { CLOSE } from "../../../protocol/handshake.ts";
 import type { HeaderList, RequestHead } from "../../../protocol/heads.ts";
 import { MAX_PEERS, MiB } from "../../../protocol/limits.ts";
@@ -168,9 +169,16 @@ export class Peers {
     if (limits.checkRequest(head, policy.current?.id ?? "", policy.rules))
       throw new ApiError("rate_limited", "The tunnel's rate limit was reached. Try again later.");
     this.#review();
-    if (this.size >= MAX_PEERS && !this.#dropIdlestSender())
-      throw new ApiError("rate_limited", `A tunnel carries at most ${MAX_PEERS} connections.`);
+    const maxPeers = Math.min(MAX_PEERS, policy.rules.maxConnections ?? Infinity);
+    if (this.size >= maxPeers && !this.#dropIdlestSender()) {
+      const message =
+        maxPeers < MAX_PEERS
+          ? VISITOR_ERRORS.too_many_connections.message
+          : `A tunnel carries at most ${MAX_PEERS} connections.`;
+      throw new ApiError("rate_limited", message);
+    }
 
+    agents.review(Date.now());
     const agent = agents.pick();
     if (!agent && agents.areExpected)
       throw new ApiError("unavailable", "The tunnel's agent is reconnecting.");

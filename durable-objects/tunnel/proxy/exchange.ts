@@ -42,6 +42,9 @@ export interface QueuedRequest {
   body: BodySource | undefined;
   capture: Capture | undefined;
   maxBodyBytes: number;
+  /** These two limits are for a visitor's request, so that they cannot fail a stored webhook. */
+  maxResponseBytes?: number;
+  maxConnections?: number;
   /** Only a visitor's request has one. */
   admission?: Admission;
   responder: Responder;
@@ -72,6 +75,7 @@ export class Exchange implements StreamListener {
   #phase: "asking" | "answered" | "responding" | "finished" = "asking";
   #answer: (ResponseInit & { status: number; headers: Headers }) | undefined;
   #length: number | undefined;
+  #responseBytes = 0;
   #isBodyless = false;
   #hasAppEnded = false;
   /** The response is complete, and held open so that the request body can finish. */
@@ -123,13 +127,17 @@ export class Exchange implements StreamListener {
     this.#length = parseLength(this.#answer.headers.get("content-length"));
     if (this.#length !== undefined) this.#options.stream.expectBytes(this.#length);
     this.#isBodyless = BODYLESS_STATUSES.has(status) || this.#request.head.method === "HEAD";
+    if (this.#isBodyless) return;
+    if (this.#isOverLimit(this.#length ?? 0)) return this.fail("response_too_large");
     // The rest of this message may hold the whole body, which then needs no stream.
-    if (!this.#isBodyless) soon(() => this.#respond());
+    soon(() => this.#respond());
   }
 
   data(bytes: Uint8Array): void {
     this.#request.capture?.response.add(bytes);
     if (this.#isBodyless) this.#options.stream.consume(bytes.length);
+    else if (this.#isOverLimit((this.#responseBytes += bytes.length)))
+      this.fail("response_too_large");
     else this.#download.push(bytes);
   }
 
@@ -174,6 +182,11 @@ export class Exchange implements StreamListener {
     if (capture) capture.error = reason;
     this.#download.abort();
     this.#finish();
+  }
+
+  #isOverLimit(responseBytes: number): boolean {
+    const limit = this.#request.maxResponseBytes;
+    return limit !== undefined && responseBytes > limit;
   }
 
   #endLinger(): void {

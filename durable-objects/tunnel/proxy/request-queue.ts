@@ -75,6 +75,8 @@ export class RequestQueue {
     const isRefused = request.head.kind === "websocket" && this.#options.sockets.isFull;
     const bytes = sizeOfHead(request.head);
     if (bytes > MAX_HEAD_BYTES) return this.#refuse(request, "head_too_large");
+    if (request.maxConnections !== undefined && this.#connections >= request.maxConnections)
+      return this.#refuse(request, "too_many_connections");
     if (
       isRefused ||
       this.#queue.size >= MAX_QUEUED_REQUESTS ||
@@ -114,6 +116,10 @@ export class RequestQueue {
         this.#refuse(request, "overloaded");
       }
     }
+  }
+
+  get #connections(): number {
+    return this.#exchanges.size + this.#queue.size + this.#options.sockets.size;
   }
 
   #dequeue(request: QueuedRequest): void {

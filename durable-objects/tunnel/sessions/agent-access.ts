@@ -1,5 +1,6 @@
 import { ApiError } from "../../../protocol/api/errors.ts";
 import { type Dismissal, DISMISSALS } from "../../../protocol/handshake.ts";
+import type { PolicyStore } from "../../access/policy-store.ts";
 import type { Credential, Policy } from "../../access/policy.ts";
 import type { AttachCall } from "./calls.ts";
 
@@ -21,9 +22,18 @@ export function refusalOfAgent(
   return (call.hello.generation ?? Infinity) < policy.generation ? "closed" : undefined;
 }
 
+/** What was left of the agent's own lifetime when it made this call. */
+export const lifetimeLeftMs = ({ rules, hello }: AttachCall): number =>
+  (rules.lifetimeMs ?? Infinity) - (hello.ageMs ?? 0);
+
 /** Throws `ApiError` unless the agent may attach now. */
-export function requireMayAttach(policy: Policy | null, call: AttachCall): void {
+export function requireMayAttach({ current: policy, rules }: PolicyStore, call: AttachCall): void {
   if (!policy?.names.length) throw new ApiError("not_found", "There is no such tunnel.");
   const reason = refusalOfAgent(policy, call);
   if (reason) throw new ApiError(reason, DISMISSALS[reason]);
+  if ((rules.lifetimeEndsAt ?? Infinity) <= Date.now()) {
+    const advice = `To open it again, run: tunnel edit ${policy.name} --expires <duration>`;
+    throw new ApiError("lifetime_over", `${DISMISSALS.lifetime_over} ${advice}`);
+  }
+  if (lifetimeLeftMs(call) <= 0) throw new ApiError("lifetime_over", DISMISSALS.lifetime_over);
 }

@@ -4,6 +4,7 @@ import { Compression } from "../../../protocol/compression.ts";
 import type { LinkFrame } from "../../../protocol/frames.ts";
 import { CLOSE, type Dismissal } from "../../../protocol/handshake.ts";
 import type { Notice, RulesNotice } from "../../../protocol/notices.ts";
+import { lifetimeLeftMs } from "./agent-access.ts";
 import type { AgentAttachment, Saved, SharedState } from "./attachments.ts";
 import type { AttachCall } from "./calls.ts";
 import { SocketSession } from "./socket-session.ts";
@@ -27,6 +28,8 @@ export class AgentSession extends SocketSession {
   readonly call: AttachCall;
   readonly hello: AttachCall["hello"];
   readonly connectedAt: number;
+  /** When the lifetime that the agent brought is over. */
+  readonly endsAt: number;
   #isDraining: boolean;
   /** The rules that the agent was last told, as JSON. */
   #toldRules: string | undefined;
@@ -47,6 +50,7 @@ export class AgentSession extends SocketSession {
     const compresses = saved ? saved.compresses : call.hello.brotli;
     if (compresses) this.session.compression = new Compression(zlib);
     this.connectedAt = saved?.connectedAt ?? Date.now();
+    this.endsAt = this.connectedAt + lifetimeLeftMs(call);
     this.#isDraining = saved?.isDraining ?? false;
   }
 

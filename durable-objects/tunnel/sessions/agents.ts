@@ -86,10 +86,14 @@ export class Agents {
     return times.length > 0 ? Math.max(...times) : this.#attendance.value.lastSeenAt;
   }
 
-  /** When the first of the agents' tokens expires. */
+  /** When the first of the agents' tokens or lifetimes ends. */
   get nextExpiry(): number {
-    const { current } = this.#options.policy;
-    const times = this.all.map(({ call }) => credentialOf(current, call)?.expiresAt ?? Infinity);
+    const { current, rules } = this.#options.policy;
+    const times = this.all.flatMap(({ call, endsAt }) => [
+      credentialOf(current, call)?.expiresAt ?? Infinity,
+      rules.lifetimeEndsAt ?? Infinity,
+      endsAt,
+    ]);
     return Math.min(...times);
   }
 
@@ -108,7 +112,7 @@ export class Agents {
   /** Starts or resumes a session, and returns the agent's end of its socket. Throws `ApiError`. */
   async attach(call: AttachCall): Promise<WebSocket> {
     const { hello } = call;
-    requireMayAttach(this.#options.policy.current, call);
+    requireMayAttach(this.#options.policy, call);
     this.review(Date.now());
     const startedAt = Date.now();
     if (hello.received === undefined && !hello.replace) {
@@ -116,7 +120,7 @@ export class Agents {
     }
 
     // Nothing is awaited from here on. So when two agents arrive together, the second sees the first.
-    requireMayAttach(this.#options.policy.current, call);
+    requireMayAttach(this.#options.policy, call);
     const offset = hello.received ?? 0;
     const known = this.#sessions.get(hello.session);
     const canResume =
@@ -138,6 +142,7 @@ export class Agents {
     for (const agent of agents) {
       const reason = refusalOfAgent(this.#options.policy.current, agent.call);
       if (reason) agent.dismiss(reason);
+      else this.#enforceLifetime(agent, Date.now());
     }
     this.#tellRules();
     return agents.some((agent) => agent.hasEnded);
@@ -167,7 +172,11 @@ export class Agents {
   }
 
   review(now: number): void {
-    for (const agent of this.#sessions.values()) agent.review(now);
+    for (const agent of this.#sessions.values()) {
+      // The alarm may be late, and no request must reach the app after the end.
+      this.#enforceLifetime(agent, now);
+      agent.review(now);
+    }
     if (this.#awaitedUntil !== undefined && now >= this.#awaitedUntil)
       this.#noteEmpty(this.lastSeenAt);
   }
@@ -187,6 +196,12 @@ export class Agents {
 
   save(shared: SharedState): void {
     for (const agent of this.#sessions.values()) agent.saveWith(shared);
+  }
+
+  #enforceLifetime(agent: AgentSession, now: number): void {
+    const savedEnd = this.#options.policy.rules.lifetimeEndsAt;
+    if (now >= agent.endsAt || (savedEnd !== undefined && now >= savedEnd))
+      agent.dismiss("lifetime_over");
   }
 
   /** Returns the other agents that cannot share the tunnel with this one. */

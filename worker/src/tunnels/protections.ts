@@ -6,6 +6,7 @@ import { presenceObject, tunnelObject } from "../../../durable-objects/env.ts";
 import { policyRules } from "../../../durable-objects/policies/build-policy.ts";
 import type { TunnelState } from "../../../durable-objects/presence/tunnel-states.ts";
 import { within } from "../../../durable-objects/runtime/deadline.ts";
+import { toTime } from "../../../protocol/api/fields.ts";
 import type { Protections } from "../../../protocol/api/tunnels.ts";
 import { accessOf } from "../../../protocol/rule-sources.ts";
 import type { Shedding } from "../../../protocol/shedding.ts";
@@ -39,9 +40,11 @@ export async function loadProtections(
     // An agent can set the default login aside, so it is listed only when the agents are known.
     const known = agents ? rules : { ...rules, loginByDefault: false };
     const rulesInForce = ruleSourcesOf(known, agents ?? []);
+    const { lifetimeEndsAt } = record.rules;
     return {
       rulesInForce,
       access: agents && accessOf(record.protocol, rulesInForce),
+      closesAt: lifetimeEndsAt ? toTime(lifetimeEndsAt) : undefined,
       backlog: states && (state?.backlog ?? { waiting: 0, setAside: 0 }),
       shedding: currentShedding(state, settings.history.rowsPerDay),
     };

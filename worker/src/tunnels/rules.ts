@@ -25,6 +25,7 @@ export async function rulesPatch(
   if (audienceOf(open)) requireDomain(env, "Requiring a login");
   return {
     ...open,
+    lifetimeEndsAt: open.lifetimeMs && Date.now() + open.lifetimeMs,
     passwordHash: password && (await hashPassword(tunnelId, password)),
     authHash: auth && (await hashAuth(tunnelId, auth)),
   };
