@@ -11,6 +11,17 @@ import { SignInSettings } from "./sign-in-settings.ts";
 const count = z.int().min(1).max(100_000_000);
 const days = z.int().min(1).max(3650);
 
+/** As a browser sends it, because it is compared as text. */
+const Origin = z
+  .string()
+  .max(300)
+  .refine(
+    (text) =>
+      /^https?:\/\/([a-z\d_.-]+|\[[\da-f:]+\])(:\d{1,5})?$/.test(text) &&
+      !/^(http:.*:80|https:.*:443)$/.test(text),
+    "must be an origin such as https://app.example.com, in lower case, with no path or default port",
+  );
+
 export const Settings = z.strictObject({
   /** Whether anyone may create an account without an invitation. */
   signUp: z.enum(["closed", "open"]).default("closed"),
@@ -21,6 +32,8 @@ export const Settings = z.strictObject({
   clientCerts: z
     .strictObject({ admins: listOf(Fingerprint), agents: listOf(Fingerprint) })
     .prefault({}),
+  /** Pages at these origins may call the API with a bearer token. */
+  allowedOrigins: listOf(Origin),
   defaultPlan: PlanName.default("unlimited"),
   /** The operator's own plans, in addition to the built-in ones. */
   plans: z.record(PlanName, Plan).default({}),

@@ -5,6 +5,7 @@ import { ApiError } from "../../protocol/api/errors.ts";
 import { DEVICE_FLOW } from "../../protocol/api/sign-in.ts";
 import { getOpenApi } from "../../protocol/api/status.ts";
 import { KiB } from "../../protocol/limits.ts";
+import { allowListedOrigins } from "./api/cors.ts";
 import type { Endpoint } from "./api/endpoint.ts";
 import { apiErrorResponse, noSuchRoute } from "./api/error-response.ts";
 import { describeApi } from "./api/openapi.ts";
@@ -84,6 +85,7 @@ type Bindings = Omit<Incoming, "request" | "params">;
 
 /** Routes the requests that the Worker passes to a Keeper: the API and the pages. */
 export const controlHost = new Hono<{ Bindings: Bindings }>()
+  .use("/api/*", allowListedOrigins)
   .get("/", async (c, next) => {
     const problem = await findProblem(c.env.env);
     if (!problem && wantsPage(c.req.raw)) return next();

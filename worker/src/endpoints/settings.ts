@@ -25,6 +25,7 @@ import {
 import { HIDDEN } from "../../../protocol/api/sign-in-settings.ts";
 import { forUsers } from "../api/endpoint.ts";
 import type { UserCall } from "../auth/call.ts";
+import { settingsKnownTo } from "../tunnels/older-clients.ts";
 import { requireDomain } from "../tunnels/rules.ts";
 
 /** No setting is nested deeper, and SQLite fails on very deep JSON. */
@@ -38,7 +39,9 @@ const SETTINGS_OF_EVERY_TUNNEL = [
 ] as const;
 
 export const settingsEndpoints = [
-  forUsers(getSettings, async ({ db }) => withoutSecrets(await readSettings(db))),
+  forUsers(getSettings, async (call) =>
+    withoutSecrets(settingsKnownTo(call, await readSettings(call.db))),
+  ),
 
   forUsers(updateSettings, async (call, { body }) => {
     const { db, pushes, audit } = call;
@@ -70,7 +73,7 @@ export const settingsEndpoints = [
     audit.detail = withoutSecrets(body);
     // With no change, this may repeat a call that got `not_yet_applied`, and must not succeed early.
     if (affected || change.before === change.after) pushes.addBacklog();
-    return withoutSecrets(after);
+    return withoutSecrets(settingsKnownTo(call, after));
   }),
 
   forUsers(listPlans, async ({ db }) => ({

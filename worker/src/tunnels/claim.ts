@@ -28,6 +28,7 @@ import { ApiError } from "../../../protocol/api/errors.ts";
 import { MAX_HOSTNAMES } from "../../../protocol/limits.ts";
 import type { RuleChanges } from "../../../protocol/rules.ts";
 import type { UserCall } from "../auth/call.ts";
+import { isAdmin } from "../auth/caller.ts";
 import { tunnelFor } from "../auth/permissions.ts";
 import { requireEmptyInbox } from "./backlogs.ts";
 import { checkedAlias, refuseExcluded } from "./names.ts";
@@ -151,7 +152,7 @@ async function creationStatements(
   fields: Omit<NewTunnel, "ownerId">,
 ): Promise<Statement[]> {
   const { ownerId } = context;
-  const limit = (await readSettings(db)).limits.tunnelsPerOwner;
+  const limit = isAdmin(caller) ? undefined : (await readSettings(db)).limits.tunnelsPerOwner;
   // If the team has no plan, the caller's own limit also applies, so that creating teams cannot
   // avoid it.
   const counted = context.team?.plan
