@@ -2,7 +2,7 @@ import { html } from "hono/html";
 import { ERROR_HEADER } from "../../protocol/errors.ts";
 import type { RequestHead } from "../../protocol/heads.ts";
 import { HOUR_MS } from "../../protocol/limits.ts";
-import { cookie, readCookie } from "../http/cookies.ts";
+import { cookie, readCookie, withLocalCopies } from "../http/cookies.ts";
 import { errorResponse, type Refusal } from "../http/error-response.ts";
 import { controlOrigin, type HostEnv } from "../http/hosts.ts";
 import { pageResponse, wantsPage } from "../http/page.ts";
@@ -29,7 +29,7 @@ export function redirect(location: string, cookies: string[] = []): Response {
     "cache-control": "no-store",
     "referrer-policy": "no-referrer",
   });
-  for (const each of cookies) headers.append("set-cookie", each);
+  for (const each of withLocalCopies(location, cookies)) headers.append("set-cookie", each);
   return new Response(null, { status: 303, headers });
 }
 

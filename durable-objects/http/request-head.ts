@@ -10,7 +10,7 @@ import {
 import type { TunnelDestination } from "./hosts.ts";
 
 /** Matches the edge's own cookies, which an app must never see. */
-const EDGE_COOKIE = /^\s*__Host-tunnel/i;
+const EDGE_COOKIE = /^\s*__(Host|Local)-tunnel/i;
 
 export function describeRequest(
   request: Request,
@@ -24,7 +24,7 @@ export function describeRequest(
     ([header]) => header !== "host" && header !== DELIVERY_HEADER,
   );
   headers = withOriginalEncodings(headers, request.cf?.clientAcceptEncoding);
-  if (headerValue(headers, "cookie")?.toLowerCase().includes("__host-tunnel"))
+  if (/__(Host|Local)-tunnel/i.test(headerValue(headers, "cookie") ?? ""))
     headers = headers.flatMap(withoutEdgeCookies);
 
   const isWebSocket =
@@ -72,6 +72,8 @@ function withOriginalEncodings(headers: HeaderList, original: unknown): HeaderLi
 function withoutEdgeCookies([name, value]: [string, string]): HeaderList {
   if (name !== "cookie") return [[name, value]];
   // The runtime joins repeated `Cookie` lines with commas.
-  const kept = value.split(/;|,(?=\s*__Host-)/i).filter((cookie) => !EDGE_COOKIE.test(cookie));
+  const kept = value
+    .split(/;|,(?=\s*__(?:Host|Local)-)/i)
+    .filter((cookie) => !EDGE_COOKIE.test(cookie));
   return kept.length > 0 ? [[name, kept.join(";").trim()]] : [];
 }

@@ -4,8 +4,10 @@ import { type Answer, visit, type VisitOptions } from "./visitor.ts";
 export class CookieJar {
   readonly #byHost = new Map<string, Map<string, string>>();
   readonly #headers: Record<string, string>;
+  readonly #keepsSecure: boolean;
 
-  constructor(headers: Record<string, string> = {}) {
+  constructor(headers: Record<string, string> = {}, { keepsSecure = true } = {}) {
+    this.#keepsSecure = keepsSecure;
     this.#headers = headers;
   }
 
@@ -20,6 +22,7 @@ export class CookieJar {
       headers: { ...this.#headers, ...(cookie && { cookie }), ...options.headers },
     });
     for (const line of answer.headers["set-cookie"] ?? []) {
+      if (!this.#keepsSecure && /; Secure/i.test(line)) continue;
       const [, name = "", value = ""] = /^([^=]*)=([^;]*)/.exec(line) ?? [];
       if (value) this.#cookies(url).set(name, value);
       else this.#cookies(url).delete(name);

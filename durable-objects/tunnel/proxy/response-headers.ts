@@ -34,7 +34,7 @@ export function visitorHeaders(fromAgent: HeaderList, request: RequestHead): Hea
       /tunnel\s*\/t\//i.test(value.replaceAll("\\", ""))
     )
       continue;
-    if (name === "set-cookie" && /^[\s=]*__Host-tunnel/i.test(value)) continue;
+    if (name === "set-cookie" && /^[\s=]*__(Host|Local)-tunnel/i.test(value)) continue;
     headers.append(name, name === "set-cookie" ? keptFromNeighbours(value, request) : value);
   }
   const challenges = headerValue(lowered, "www-authenticate") && headers.get("www-authenticate");

@@ -1,5 +1,6 @@
 import { presenceObject } from "../../../durable-objects/env.ts";
 import { clientAddress } from "../../../durable-objects/http/client.ts";
+import { withLocalCopies } from "../../../durable-objects/http/cookies.ts";
 import { Erasure } from "../../../protocol/api/backlogs.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { Route } from "../../../protocol/api/route.ts";
@@ -80,7 +81,8 @@ export async function runCall(
       }),
     );
     await record(audit);
-    for (const cookie of cookies) response.headers.append("set-cookie", cookie);
+    for (const cookie of withLocalCopies(request.url, cookies))
+      response.headers.append("set-cookie", cookie);
     return response;
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
