@@ -2,7 +2,7 @@
 FROM node:24-alpine AS install
 ARG TUNNEL_SERVER
 RUN edge="${TUNNEL_SERVER:?give the URL of your edge}" \
- && npm install --global --prefix /opt/tunnel "${edge%/}/cli.tgz"
+ && npm install --global --allow-remote=root --prefix /opt/tunnel "${edge%/}/cli.tgz"
 
 FROM node:24-alpine
 COPY --from=install /opt/tunnel /opt/tunnel

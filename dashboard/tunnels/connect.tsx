@@ -3,6 +3,7 @@ import type { ReactNode } from "react";
 import { createToken, listTokens, rotateToken } from "../../protocol/api/tokens.ts";
 import type { ListedTunnel, Tunnel } from "../../protocol/api/tunnels.ts";
 import { issueWorkerToken } from "../../protocol/api/workers.ts";
+import { globalInstallWords, npxWords } from "../../protocol/formats/install-lines.ts";
 import {
   serveCommand,
   serviceCommand,
@@ -94,7 +95,7 @@ function ServeTunnel({ tunnel }: { tunnel: ListedTunnel }): ReactNode {
           <code>~/.profile</code>.
         </p>
       )}
-      <Copyable text={serveCommand(["npx", CLIENT_URL, ...words], settings)} />
+      <Copyable text={serveCommand([...npxWords(CLIENT_URL), ...words], settings)} />
       <div className="row">
         {files.map(([kind, file, text]) => (
           <button key={file} onClick={() => download(file, text)}>
@@ -104,8 +105,8 @@ function ServeTunnel({ tunnel }: { tunnel: ListedTunnel }): ReactNode {
       </div>
       <small>
         The files hold no token. They use the machine's login, after{" "}
-        <code>{commandLine(["npm", "install", "-g", CLIENT_URL])}</code> and{" "}
-        <code>tunnel login</code>. {notes}
+        <code>{commandLine(globalInstallWords(CLIENT_URL))}</code> and <code>tunnel login</code>.{" "}
+        {notes}
       </small>
     </Card>
   );

@@ -96,7 +96,8 @@ describe.runIf(hasBrowser())("in the dashboard", () => {
       const token = await dashboard.secret();
 
       await dashboard.press("Copy");
-      const [, client, ...words] = (await dashboard.clipboard()).split(" ");
+      const [, flag, client, ...words] = (await dashboard.clipboard()).split(" ");
+      expect(flag).toBe("--allow-remote=root");
       expect(client).toBe(`${edge.server}/cli.tgz`);
       await using agent = new Cli([...words, "--json"], { env: { TUNNEL_TOKEN: token } });
       const { url } = await agent.next("online");
