@@ -4,6 +4,9 @@ import { tuneHeap } from "./agent/heap.ts";
 import { splitArgv } from "./base/argv.ts";
 import { codeOf, Failure } from "./base/failure.ts";
 import { buildProgram, expandShorthand } from "./commands/program.ts";
+import { applyEnvFiles, cloudflaredWarnings, hideUnsetVariables } from "./commands/variables.ts";
+import { isSwitchedOn } from "./config/environment.ts";
+import { explainHomeError } from "./config/unusable-home.ts";
 import { Output } from "./ui/output.ts";
 
 tuneHeap();
@@ -22,17 +25,20 @@ function usageFailure({ message }: CommanderError): Failure {
 
 const { ownArgs } = splitArgv();
 try {
+  const { words, warnings } = await applyEnvFiles(ownArgs);
+  new Output({}).warnAll([...warnings, ...cloudflaredWarnings()]);
   const program = buildProgram();
+  hideUnsetVariables(program);
   const rest = process.argv.slice(2 + ownArgs.length);
-  await program.parseAsync([...expandShorthand(ownArgs, program), ...rest], { from: "user" });
+  await program.parseAsync([...expandShorthand(words, program), ...rest], { from: "user" });
 } catch (error) {
   const isHelp = error instanceof CommanderError && /help|version/i.test(error.code);
   process.exitCode = isHelp ? error.exitCode : 1;
   if (!isHelp) {
     const output = new Output({
-      json: ownArgs.includes("--json"),
-      debug: ownArgs.includes("--debug"),
+      json: ownArgs.includes("--json") || isSwitchedOn("TUNNEL_JSON"),
+      debug: ownArgs.includes("--debug") || isSwitchedOn("TUNNEL_DEBUG"),
     });
-    output.fail(error instanceof CommanderError ? usageFailure(error) : error);
+    output.fail(error instanceof CommanderError ? usageFailure(error) : explainHomeError(error));
   }
 }

@@ -4,6 +4,7 @@ import type { Command, Option } from "commander";
 import { expect, test } from "vitest";
 import { buildProgram, expandShorthand } from "../cli/commands/program.ts";
 import { OPTION_KEYS, OWN_KEYS, TOP_LEVEL_KEYS } from "../cli/config/keys.ts";
+import { variablesOf } from "../cli/options/option-variables.ts";
 import { Settings } from "../protocol/api/settings.ts";
 // These tests check the manual against the code. `npm test -- test/docs -u` rewrites docs/cli.md.
 import { VISITOR_ERRORS } from "../protocol/errors.ts";
@@ -165,7 +166,8 @@ test("the references name every variable, key, setting and error", () => {
     ([name]) => name,
   );
   expect(missingFrom("docs/configuration.md", variables)).toEqual([]);
-  expect(documented.filter((name) => !source.includes(name))).toEqual([]);
+  const known = source + [...OPTION_KEYS.values()].flatMap(variablesOf).join();
+  expect(documented.filter((name) => !known.includes(name))).toEqual([]);
   expect(
     missingFrom("docs/tunnels-file.md", [
       ...OPTION_KEYS.keys(),

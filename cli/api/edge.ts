@@ -7,7 +7,8 @@ import { ANY_PROVIDER_HEADER } from "../../protocol/webhooks/first-providers.ts"
 import { Failure, messageOf } from "../base/failure.ts";
 import { dialOptions, isLoopback } from "../base/loopback.ts";
 import { VERSION } from "../base/version.ts";
-import { homePath, readIfPresent } from "../config/home.ts";
+import { homePath } from "../config/home.ts";
+import { readIfReachable } from "../config/unusable-home.ts";
 
 /** An edge, and the credential for it. */
 export interface Edge {
@@ -46,7 +47,7 @@ export function parseServer(text: string): URL {
 async function clientCertificate(): Promise<{ cert: Buffer; key: Buffer } | undefined> {
   const path = process.env.TUNNEL_CLIENT_CERT;
   try {
-    const pem = await (path ? readFile(path) : readIfPresent(homePath("client.pem")));
+    const pem = await (path ? readFile(path) : readIfReachable(homePath("client.pem")));
     if (pem && !new X509Certificate(pem).checkPrivateKey(createPrivateKey(pem)))
       throw new Error("the key is another's");
     return pem && { cert: pem, key: pem };

@@ -6,14 +6,14 @@ import { LOG_LEVELS } from "../ui/output.ts";
 export function withOutputOptions(command: Command): Command {
   return command
     .optionsGroup("Output:")
-    .option("--json", "print JSON, for scripts")
+    .addOption(new Option("--json", "print JSON, for scripts").env("TUNNEL_JSON"))
     .addOption(
       new Option("--log-level <level>", "how much to print")
         .choices(LOG_LEVELS)
         .default("info")
         .env("TUNNEL_LOG_LEVEL"),
     )
-    .option("--debug", "print everything, with stack traces");
+    .addOption(new Option("--debug", "print everything, with stack traces").env("TUNNEL_DEBUG"));
 }
 
 /** Adds the options of `EdgeChoice`. */
@@ -23,7 +23,11 @@ export function withEdgeOptions(command: Command): Command {
     .addOption(new Option("--server <url>", "the edge to use").env("TUNNEL_SERVER"))
     .addOption(new Option("--token <token>", "the credential for it").env("TUNNEL_TOKEN"))
     .addOption(new Option("--profile <name>", "a saved edge").env("TUNNEL_PROFILE"))
-    .addOption(new Option("--context <context>", "personal or team:<slug>").env("TUNNEL_CONTEXT"));
+    .addOption(new Option("--context <context>", "personal or team:<slug>").env("TUNNEL_CONTEXT"))
+    .option(
+      "--env-file <file>",
+      "read variables from this file; repeatable (env: TUNNEL_ENV_FILE)",
+    );
 }
 
 export function withStatusOption(command: Command): Command {

@@ -23,7 +23,7 @@ import {
   clearRulesOption,
   givenFlags,
   namedFlags,
-  variableFlags,
+  secretVariableFlags,
   withRuleOptions,
 } from "../options/tunnel-options.ts";
 import { printDone, printList } from "../ui/table.ts";
@@ -62,16 +62,16 @@ function withRecordOptions(command: Command): Command {
 function changesFrom(flags: RecordFlags, given: TunnelFlags): tunnels.TunnelChanges {
   const { description, port, enable, disable, clearRules } = flags;
   const rules = ruleChangesFrom({ ...given, clearRules });
-  return { description, port, protocol: flags.proto, enabled: disable ? false : enable, rules };
+  return { description, port, protocol: given.proto, enabled: disable ? false : enable, rules };
 }
 
-/** A variable counts only in an `edit` that names no change, because that can mean nothing else. */
+/** A password's variable counts only in an `edit` that names no change, because that can mean nothing else. */
 function editedFlags(flags: RecordFlags, command: Command): TunnelFlags {
   const named = namedFlags(command);
   const { description, port, enable, disable, clearRules } = flags;
   if (flags.clearUnknownRules) return named;
   const changes = [description, port, enable, disable, clearRules, ...Object.values(named)];
-  return changes.every((change) => change === undefined) ? variableFlags(command) : named;
+  return changes.every((change) => change === undefined) ? secretVariableFlags(command) : named;
 }
 
 async function edit({

@@ -1,12 +1,21 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, open, readFile, rename, rm } from "node:fs/promises";
-import { homedir } from "node:os";
+import { homedir, userInfo } from "node:os";
 import { dirname, resolve } from "node:path";
 import { codeOf } from "../base/failure.ts";
 
+/** A container's user may have no home. The path that Debian gives such users then stands in. */
+export function userHome(): string {
+  try {
+    return homedir() || userInfo().homedir;
+  } catch {
+    return "/nonexistent";
+  }
+}
+
 /** A path under `TUNNEL_HOME`, which is `~/.tunnel` unless set. */
 export function homePath(...segments: string[]): string {
-  return resolve(process.env.TUNNEL_HOME || resolve(homedir(), ".tunnel"), ...segments);
+  return resolve(process.env.TUNNEL_HOME || resolve(userHome(), ".tunnel"), ...segments);
 }
 
 export async function readIfPresent(path: string): Promise<Buffer | undefined> {

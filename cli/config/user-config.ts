@@ -4,6 +4,7 @@ import * as z from "zod";
 import { Failure, messageOf } from "../base/failure.ts";
 import { homePath, readIfPresent, writePrivateFile } from "./home.ts";
 import { decodeTextFile } from "./text-file.ts";
+import { explainHomeError, homeError } from "./unusable-home.ts";
 import { checkSecretText, fillVariables } from "./variables.ts";
 
 const FORMAT_VERSION = 1;
@@ -41,6 +42,17 @@ export const configPath = (): string => homePath("config.yaml");
 export async function readConfig(): Promise<UserConfig> {
   const bytes = await readIfPresent(configPath());
   return bytes ? validate(await parse(bytes)) : UserConfig.parse({});
+}
+
+/** For a command that can work from variables alone. `problem` says why the config is empty. */
+export async function readConfigIfReachable(): Promise<UserConfig & { problem?: Error }> {
+  try {
+    return await readConfig();
+  } catch (error) {
+    const problem = await homeError();
+    if (problem) return { ...UserConfig.parse({}), problem };
+    throw explainHomeError(error);
+  }
 }
 
 /** Changes the file under a lock, keeping its comments and any keys that this version lacks. */

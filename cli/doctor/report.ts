@@ -1,7 +1,7 @@
-import { homedir } from "node:os";
 import { SpentQuota } from "../api/edge-errors.ts";
 import { spentQuotaFailure } from "../api/spent-quota.ts";
 import { asFailure } from "../base/failure.ts";
+import { userHome } from "../config/home.ts";
 import type { Output, Style } from "../ui/output.ts";
 import { printable } from "../ui/printable.ts";
 
@@ -80,6 +80,6 @@ export class Report {
       (rest, secret) => rest.replaceAll(secret, "[secret]"),
       text,
     );
-    return homedir().length > 1 ? hidden.replaceAll(homedir(), "~") : hidden;
+    return userHome().length > 1 ? hidden.replaceAll(userHome(), "~") : hidden;
   }
 }

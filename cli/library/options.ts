@@ -3,6 +3,7 @@ import { DAY_MS } from "../../protocol/limits.ts";
 import { Protocol } from "../../protocol/protocols.ts";
 import { NO_TARGET } from "../agent/target.ts";
 import { Failure } from "../base/failure.ts";
+import { readVariable } from "../config/environment.ts";
 import { FLAG_SCHEMAS, TunnelFlags } from "../options/flags.ts";
 import type { EdgeChoice } from "../profiles/choose-edge.ts";
 import type { NameChoice } from "../run/prepare-agent.ts";
@@ -52,7 +53,6 @@ export function readOptions(options: TunnelOptions): Opening {
   const given = port?.toString() ?? target ?? (data.route?.length ? NO_TARGET : undefined);
   if (given === undefined || (port !== undefined && target !== undefined))
     throw new Failure("invalid_target", "Give either port or target.");
-  const { env } = process;
   return {
     target: given,
     flags: TunnelFlags.parse({
@@ -62,10 +62,10 @@ export function readOptions(options: TunnelOptions): Opening {
     }),
     choice: {
       new: data.new,
-      server: data.server ?? env.TUNNEL_SERVER,
-      token: data.token ?? env.TUNNEL_TOKEN,
-      profile: data.profile ?? env.TUNNEL_PROFILE,
-      context: data.context ?? env.TUNNEL_CONTEXT,
+      server: data.server ?? readVariable("TUNNEL_SERVER"),
+      token: data.token ?? readVariable("TUNNEL_TOKEN"),
+      profile: data.profile ?? readVariable("TUNNEL_PROFILE"),
+      context: data.context ?? readVariable("TUNNEL_CONTEXT"),
     },
     timeoutMs: timeout,
     signal,

@@ -1,7 +1,8 @@
 import type { AnyRules } from "../../protocol/options/describe-rules.ts";
 import type { TunnelKind } from "../../protocol/options/option.ts";
-import { readConfig } from "../config/user-config.ts";
+import { readConfigIfReachable } from "../config/user-config.ts";
 import type { TunnelFlags } from "./flags.ts";
+import { setProtectionVariables } from "./option-variables.ts";
 import { setSecretVariables } from "./secret-variables.ts";
 
 export interface DefaultsUse {
@@ -32,7 +33,7 @@ const NO_DEFAULTS: Defaults = {
 
 /** Most files have no defaults, so the code that reads them is loaded only when needed. */
 export async function loadDefaults({ defaults = true }: TunnelFlags = {}): Promise<Defaults> {
-  if (!defaults || !(await readConfig()).hasOtherKeys) return NO_DEFAULTS;
+  if (!defaults || !(await readConfigIfReachable()).hasOtherKeys) return NO_DEFAULTS;
   return (await import("./config-defaults.ts")).ConfigDefaults.read();
 }
 
@@ -42,8 +43,9 @@ export async function withDefaults(
   takesNames: boolean,
 ): Promise<{ flags: TunnelFlags; warnings: string[] }> {
   const kind = given.proto ?? "http";
-  const warnings = setSecretVariables()
-    .filter(({ option }) => !option.isVariableReadLater && !Reflect.get(given, option.name))
+  const warnings = [...setSecretVariables(), ...setProtectionVariables()]
+    .filter(({ option }) => !option.isVariableReadLater)
+    .filter(({ option }) => Reflect.get(given, option.name) === undefined)
     .map(({ option, variable }) =>
       option.appliesTo.includes(kind)
         ? `${variable} is set, but is not used. A program gives it as the option ${option.name}.`

@@ -18,6 +18,7 @@ import type { Api } from "../api/api.ts";
 import { EdgeRefusal } from "../api/edge-errors.ts";
 import { Failure } from "../base/failure.ts";
 import type { TunnelFlags } from "./flags.ts";
+import { setProtectionVariables } from "./option-variables.ts";
 import { envFlagOf, setSecretVariables } from "./secret-variables.ts";
 import { listWebhookSecrets } from "./webhook-flags.ts";
 import {
@@ -125,20 +126,19 @@ export function creationWarnings(flags: TunnelFlags, record: Saved): string[] {
   return [...idleSecretWarnings(secrets, [record.rules]), ...webhookWarnings(record)];
 }
 
-/** Warns of the secrets that a change did not use. `options` are those that the command takes. */
+/** Warns of the secrets and variables that a change did not use. `options` are those that the command takes. */
 export function unusedSecretWarnings(
   named: TunnelFlags,
   record: Saved,
   options: Option[] = OPTIONS_OF_RULES,
 ): string[] {
   const { name: webhookSecret } = RULE_OPTIONS.verify.secrets;
-  const unused = setSecretVariables().filter(
-    ({ option }) =>
-      options.includes(option) &&
-      option.appliesTo.includes(kindOf(record)) &&
-      Reflect.get(named, option.name) === undefined &&
-      !(option.name === webhookSecret && named.verify),
-  );
+  const isUnused = ({ option }: { option: Option }): boolean =>
+    options.includes(option) &&
+    option.appliesTo.includes(kindOf(record)) &&
+    Reflect.get(named, option.name) === undefined &&
+    !(option.name === webhookSecret && named.verify);
+  const unused = setSecretVariables().filter(isUnused);
   const secrets = listWebhookSecrets(named.webhookSecret, record.rules.verify).filter(
     ({ variable }) => !variable || named.verify,
   );
@@ -148,6 +148,12 @@ export function unusedSecretWarnings(
         option.name === webhookSecret && !record.rules.verify?.length ? " and --verify" : "";
       return `${variable} is set, but was not used. To save it, add ${envFlagOf(option)} ${argument}${rule}.`;
     }),
+    ...setProtectionVariables()
+      .filter(isUnused)
+      .map(
+        ({ option, variable }) =>
+          `${variable} is set, but was not used. To change a saved rule, give --${flagOf(option.name)}.`,
+      ),
     ...idleSecretWarnings(secrets, [record.rules]),
   ];
 }

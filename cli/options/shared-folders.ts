@@ -1,10 +1,10 @@
 import { opendir, realpath } from "node:fs/promises";
-import { homedir } from "node:os";
 import { dirname } from "node:path";
 import type { Route } from "../agent/routes.ts";
 import type { AnyTarget } from "../agent/target.ts";
 import { codeOf, Failure, messageOf } from "../base/failure.ts";
 import { isInside } from "../base/folder-rules.ts";
+import { userHome } from "../config/home.ts";
 
 interface Targets {
   target: AnyTarget;
@@ -37,7 +37,7 @@ export async function folderWarnings(targets: Targets): Promise<string[]> {
   for (const path of foldersOf(targets)) {
     const real = await resolved(path);
     const isRoot = dirname(real) === real;
-    if (!isRoot && !isInside(real, await resolved(homedir()))) continue;
+    if (!isRoot && !isInside(real, await resolved(userHome()))) continue;
     const what = isRoot ? "the whole disk" : "your whole home folder";
     warnings.push(
       `Sharing ${path} shares ${what}: visitors can list and read every file but dotfiles.`,

@@ -10,15 +10,28 @@ import {
   type TunnelKind,
 } from "../../protocol/options/option.ts";
 import { OPTIONS, OPTIONS_OF_RULES } from "../../protocol/options/options.ts";
-import { rejoinRoutes } from "../agent/routes.ts";
+import { Output } from "../ui/output.ts";
 import { quantityWithin, repeated } from "./arguments.ts";
 import { TunnelFlags } from "./flags.ts";
-import { envFlagFor, secretsFromEnvFlags } from "./secret-variables.ts";
+import { readOptionVariable, ruleVariableWarnings } from "./option-variables.ts";
+import { envFlagFor, SECRETS, secretsFromEnvFlags } from "./secret-variables.ts";
 
 // Turns the table of options into the flags of a command.
 
+/** A command may have a flag of its own with an option's name, and that has no variable. */
+const optionOfFlag = new WeakMap<Flag, Option>();
+
+const VARIABLES_HELP = `
+Each option of a tunnel has a variable: --rate-limit 60 is TUNNEL_RATE_LIMIT=60.`;
+
 /** Returns the flag that sets an option. For a switch with two flags, that is the one for "on". */
 export function flagFor(option: Option): Flag {
+  const flag = newFlag(option);
+  optionOfFlag.set(flag, option);
+  return flag;
+}
+
+function newFlag(option: Option): Flag {
   const { name, type, help, variable, isVariableReadLater } = option;
   if (isSwitch(option))
     return new Flag(`--${type === "switchOff" ? "no-" : ""}${flagOf(name)}`, help);
@@ -56,14 +69,15 @@ function withOptions(command: Command, options: Option[]): Command {
 }
 
 /** Adds every option, for workers. */
-export const withTunnelOptions = (command: Command): Command => withOptions(command, OPTIONS);
+export const withTunnelOptions = (command: Command): Command =>
+  withOptions(command, OPTIONS).addHelpText("after", VARIABLES_HELP);
 
 /** Adds the options of one kind of tunnel. The command's name stands for `--proto`. */
 export const withOptionsFor = (kind: TunnelKind, command: Command): Command =>
   withOptions(
     command,
     OPTIONS.filter(({ name, appliesTo }) => name !== "proto" && appliesTo.includes(kind)),
-  );
+  ).addHelpText("after", VARIABLES_HELP);
 
 export const withRuleOptions = (command: Command): Command =>
   withOptions(command, OPTIONS_OF_RULES);
@@ -93,17 +107,31 @@ export function namedFlags(command: Command): TunnelFlags {
   return TunnelFlags.parse({ ...typed, ...secretsFromEnvFlags(typed) });
 }
 
-/** Returns the tunnel options that come from variables. */
-export function variableFlags(command: Command): TunnelFlags {
-  const takesRoutes = command.options.some((option) => option.long === "--route");
-  const routes = process.env[AGENT_OPTIONS.route.variable];
-  const route =
-    takesRoutes && routes && rejoinRoutes(routes.split(",").filter((each) => each.trim()));
-  return TunnelFlags.parse({ ...(route && { route }), ...valuesFrom(command, "env") });
+/** Returns the secrets that come from their own variables, which the parser has read. */
+export function secretVariableFlags(command: Command): TunnelFlags {
+  const values = valuesFrom(command, "env");
+  return TunnelFlags.parse(
+    Object.fromEntries(
+      SECRETS.flatMap(({ name }) => (name in values ? [[name, values[name]]] : [])),
+    ),
+  );
 }
 
-/** Returns the tunnel options that the user gave, by flag or variable, without the defaults. */
-export const givenFlags = (command: Command): TunnelFlags => ({
-  ...variableFlags(command),
-  ...namedFlags(command),
-});
+/** Returns the tunnel options that come from variables, except those that a flag gives. */
+export function variableFlags(command: Command): TunnelFlags {
+  const values: Record<string, unknown> = secretVariableFlags(command);
+  for (const flag of command.options) {
+    const option = optionOfFlag.get(flag);
+    if (!option || option.isSecret || command.getOptionValueSource(option.name) === "cli") continue;
+    const value = readOptionVariable(option, (text) => flag.parseArg?.(text, undefined));
+    if (value !== undefined) values[option.name] = value;
+  }
+  return TunnelFlags.parse(values);
+}
+
+/** Returns the options that flags and variables give, and says which rules came from variables. */
+export function givenFlags(command: Command): TunnelFlags {
+  const variables = variableFlags(command);
+  new Output(command.opts()).warnAll(ruleVariableWarnings(variables));
+  return { ...variables, ...namedFlags(command) };
+}

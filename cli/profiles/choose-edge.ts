@@ -1,12 +1,14 @@
 import { type Edge, parseServer } from "../api/edge.ts";
 import { sha256 } from "../base/digest.ts";
-import { Failure } from "../base/failure.ts";
+import { codeOf, Failure } from "../base/failure.ts";
 import { isNewer, VERSION } from "../base/version.ts";
+import { homePath } from "../config/home.ts";
+import { explainHomeError } from "../config/unusable-home.ts";
 import {
   keyWarnings,
   LOCAL_PROFILE,
   noSuchProfile,
-  readConfig,
+  readConfigIfReachable,
   tokenOf,
   type UserConfig,
 } from "../config/user-config.ts";
@@ -39,12 +41,16 @@ export async function chooseEdge(
   output: Output,
   { warnsOfKeys = true } = {},
 ): Promise<ChosenEdge> {
-  const config = await readConfig();
+  const config = await readConfigIfReachable();
   const warn = (message: string): void => output.warnOnce(message);
   if (warnsOfKeys) (await keyWarnings(config)).forEach(warn);
   const token = choice.token?.trim() || undefined;
   const address = choice.server?.trim() || (!choice.profile && (await impliedEdge(config.profile)));
   const server = address ? parseServer(address) : undefined;
+  if (config.problem && !server) throw explainHomeError(config.problem);
+  // A folder that exists may hold a default password, so the user must hear that it was not read.
+  if (config.problem && codeOf(config.problem) !== "ENOTDIR")
+    warn(`Tunnel cannot read ${homePath()}, so its profiles and defaults are not used.`);
   const name = server
     ? profileFor(server, choice, config)
     : choice.profile || (config.profile ?? LOCAL_PROFILE);

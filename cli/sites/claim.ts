@@ -2,6 +2,7 @@ import * as routes from "../../protocol/api/sites.ts";
 import type { Api } from "../api/api.ts";
 import { loadDefaults } from "../options/defaults.ts";
 import type { TunnelFlags } from "../options/flags.ts";
+import { ruleVariableWarnings } from "../options/option-variables.ts";
 import { ruleChangesFrom } from "../options/rule-flags.ts";
 import { readBefore, removalWarnings, unusedSecretWarnings } from "../options/saved-rules.ts";
 import type { Output } from "../ui/output.ts";
@@ -37,7 +38,7 @@ export async function claimSite(
   }
 
   const given = { ...variables, ...named };
-  const warnings: string[] = [];
+  const warnings = ruleVariableWarnings(variables);
   const values = await defaults.valuesFor(given, { kind: "site", takesNames: false }, warnings);
   const used = { ...given, ...values };
   const claimed = await claim(used);

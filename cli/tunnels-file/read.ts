@@ -8,8 +8,10 @@ import {
   TOP_LEVEL_KEYS,
   unknownKey,
 } from "../config/keys.ts";
-import { configPath, keyWarnings, readConfig } from "../config/user-config.ts";
+import { decodeTextFile } from "../config/text-file.ts";
+import { configPath, keyWarnings, readConfigIfReachable } from "../config/user-config.ts";
 import { type YamlNode, YamlSource } from "../config/yaml-source.ts";
+import { setOptionVariables } from "../options/option-variables.ts";
 import { setSecretVariables } from "../options/secret-variables.ts";
 import type { EdgeChoice } from "../profiles/choose-edge.ts";
 import { readEntries } from "./entries.ts";
@@ -49,7 +51,7 @@ export async function readTunnelsFile(path: string): Promise<TunnelsFile> {
   if (!tunnels?.isList && !tunnels?.isMap)
     throw (tunnels ?? root).error("tunnels: must be a list, such as: tunnels: [{ port: 3000 }]");
 
-  const warnings = await keyWarnings(await readConfig());
+  const warnings = await keyWarnings(await readConfigIfReachable());
   const setting = (key: keyof EdgeChoice): YamlNode | undefined =>
     isUserConfig ? undefined : fields.get(key)?.labelled(key);
   const edge = {
@@ -59,18 +61,22 @@ export async function readTunnelsFile(path: string): Promise<TunnelsFile> {
     context: setting("context")?.text(),
   };
   const entries = await readEntries(tunnels, dirname(path));
-  return { edge, entries, warnings: [...warnings, ...unreadVariables(entries)] };
+  return {
+    edge,
+    entries,
+    warnings: [...warnings, ...unreadVariables(entries, decodeTextFile(bytes))],
+  };
 }
 
-/** A variable does not stand for a password here, because a file has many tunnels. */
-function unreadVariables(entries: Entry[]): string[] {
+/** A variable does not stand for an option here, because a file has many tunnels. */
+function unreadVariables(entries: Entry[], source: string): string[] {
   const secrets = new Set<unknown>(entries.flatMap(({ spec }) => Object.values(spec.rules)));
-  return setSecretVariables()
-    .filter(
-      ({ option, variable }) => !option.isVariableReadLater && !secrets.has(process.env[variable]),
-    )
-    .map(
-      ({ option, variable }) =>
-        `${variable} is set, but is not used. To use it, give a tunnel ${normalKey(option.name)}: \${${variable}}`,
-    );
+  const passwords = setSecretVariables().filter(
+    ({ option, variable }) => !option.isVariableReadLater && !secrets.has(process.env[variable]),
+  );
+  const others = setOptionVariables().filter(({ variable }) => !source.includes(`\${${variable}`));
+  return [...passwords, ...others].map(
+    ({ option, variable }) =>
+      `${variable} is set, but is not used. To use it, give a tunnel ${normalKey(option.name)}: \${${variable}}`,
+  );
 }

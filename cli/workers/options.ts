@@ -3,6 +3,7 @@ import { AGENT_OPTIONS } from "../../protocol/options/agent-options.ts";
 import { appliesTo, OPTIONS } from "../../protocol/options/options.ts";
 import { loadDefaults } from "../options/defaults.ts";
 import { claimsName, type TunnelFlags } from "../options/flags.ts";
+import { ruleVariableWarnings } from "../options/option-variables.ts";
 import {
   kindOf,
   newSecretWarnings,
@@ -26,7 +27,7 @@ export async function flagsOfNew({
 }: Registration): Promise<{ flags: Flags; warnings: string[] }> {
   const given = { ...variables, ...flags };
   const known = { ...(await readWorkerConfig(name))?.options, ...given };
-  const warnings: string[] = [];
+  const warnings = ruleVariableWarnings(variables);
   const values = await (
     await loadDefaults(known)
   ).valuesFor(known, { takesNames: false }, warnings);
@@ -41,6 +42,7 @@ export async function flagsOfExisting(
   const local = Object.entries((await readWorkerConfig(name)) ? {} : variables).filter(
     ([option, value]) =>
       Object.hasOwn(AGENT_OPTIONS, option) &&
+      option !== "proto" &&
       appliesTo(flags.proto ?? kindOf(found), option) &&
       !claimsName(option, value),
   );
