@@ -9,6 +9,7 @@ import { appServer, listen, mirror } from "./harness/app.ts";
 import { CLI_PATH, runCli } from "./harness/cli.ts";
 import { edgeForFile } from "./harness/file-edge.ts";
 import { receiver } from "./harness/history.ts";
+import { problemsOf, unportablePatterns } from "./harness/json-schemas.ts";
 import { ROOT, scratchDirectory } from "./harness/scratch.ts";
 import { openTunnel } from "./harness/tunnel.ts";
 import { addUser } from "./harness/users.ts";
@@ -44,11 +45,43 @@ async function mcp() {
       const { isError, content, structuredContent } = await raw(name, input);
       expect(isError, JSON.stringify(content)).toBeFalsy();
       expect(JSON.stringify(content)).not.toContain(user.token);
+      const { inputSchema, outputSchema } = Object(tools.find((tool) => tool.name === name));
+      expect(problemsOf(inputSchema, input)).toEqual([]);
+      expect(problemsOf(outputSchema, structuredContent)).toEqual([]);
       return JSON.parse(JSON.stringify(structuredContent));
     },
     [Symbol.asyncDispose]: () => client.close(),
   };
 }
+
+test("the tools' patterns work in any validator, and list_tunnels can list only those online", async () => {
+  await using server = await mcp();
+  expect(unportablePatterns(server.tools)).toEqual([]);
+  const replay = Object(server.tools.find(({ name }) => name === "replay_request")).inputSchema;
+  expect(problemsOf(replay, { request_id: 1, headers: { a: "é\t😀" } })).toEqual([]);
+  expect(problemsOf(replay, { request_id: 1, headers: { a: "b\nc" } })).not.toEqual([]);
+
+  await using app = await listen(appServer(mirror));
+  for (const subdomain of ["list-a", "list-c"])
+    await user.api("POST", "/api/tunnels", { subdomain });
+  for (const subdomain of ["list-b", "list-d"])
+    await server.call("create_tunnel", { local_port: app.port, subdomain });
+  const list = async (input) => {
+    const { tunnels, next } = await server.call("list_tunnels", input);
+    return { names: tunnels.map(({ name }) => name), next };
+  };
+  await eventually(async () =>
+    expect(await list({ online: true })).toEqual({ names: ["list-b", "list-d"], next: null }),
+  );
+  expect((await list({ online: false })).names).toEqual(["list-a", "list-c"]);
+  const first = await list({ online: true, limit: 1 });
+  expect(first.names).toEqual(["list-b"]);
+  expect(await list({ online: true, limit: 1, cursor: first.next })).toEqual({
+    names: ["list-d"],
+    next: null,
+  });
+  for (const letter of "abcd") await user.api("DELETE", `/api/tunnels/list-${letter}`);
+});
 
 test("every tool has an output schema and says what it does, and the skill names real ones", async () => {
   await using server = await mcp();

@@ -16,7 +16,7 @@ const MAX_MERGE_DEPTH = 8;
 /** YAML's `!!str`. */
 const STRING_TAG = "tag:yaml.org,2002:str";
 
-const TRUTH = new Map([
+export const TRUTH = new Map([
   ...["true", "yes", "on"].map((word) => [word, true] as const),
   ...["false", "no", "off"].map((word) => [word, false] as const),
 ]);

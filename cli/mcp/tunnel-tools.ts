@@ -2,7 +2,7 @@ import * as z from "zod";
 import { Connection, listConnections } from "../../protocol/api/activity.ts";
 import { Reference } from "../../protocol/api/fields.ts";
 import { listRegions, Region } from "../../protocol/api/status.ts";
-import { closeTunnel, listTunnels } from "../../protocol/api/tunnels.ts";
+import { closeTunnel } from "../../protocol/api/tunnels.ts";
 import { serveCommand } from "../../protocol/formats/serve-snippets.ts";
 import { MAX_LABEL_LENGTH } from "../../protocol/names.ts";
 import { Protocol } from "../../protocol/protocols.ts";
@@ -10,6 +10,7 @@ import { isLoopback } from "../base/loopback.ts";
 import { checkedName } from "../options/tunnel-spec.ts";
 import { AccessResult, accessResult, settingsToKeep } from "./protections.ts";
 import { type Tool, tool } from "./tool.ts";
+import { tunnelPage } from "./tunnel-page.ts";
 
 /** p2p is left out: its secret would have to pass through the prompt. */
 const TunnelInput = z.object({
@@ -68,9 +69,16 @@ export const TUNNEL_TOOLS: Tool[] = [
   tool(
     {
       name: "list_tunnels",
-      description: "List the user's tunnels, online or not.",
+      description: "List the user's tunnels, or only those that are online.",
       effect: "reads",
-      input: z.object({ limit, cursor }),
+      input: z.object({
+        online: z
+          .boolean()
+          .optional()
+          .describe("True lists only the tunnels that are online, and false only the others"),
+        limit,
+        cursor,
+      }),
       result: z.object({
         tunnels: z.array(
           z.object({
@@ -89,7 +97,7 @@ export const TUNNEL_TOOLS: Tool[] = [
       }),
     },
     async (query, context) => {
-      const { items, next } = await (await context.api()).call(listTunnels, { query });
+      const { items, next } = await tunnelPage(await context.api(), query);
       const tunnels = items.map((tunnel) => ({
         tunnel_id: tunnel.id,
         name: tunnel.name,

@@ -1,10 +1,40 @@
 import { choicesOf, isSwitch, type Option } from "../../protocol/options/option.ts";
+import { Protocol } from "../../protocol/protocols.ts";
 import { PASSWORD_LENGTH } from "../../protocol/rules.ts";
 import { KEY_ALIASES, OPTION_KEYS, OWN_KEYS, TOP_LEVEL_KEYS } from "../config/keys.ts";
+import { TRUTH } from "../config/yaml-source.ts";
 import { ROUTE_KEYS } from "../options/yaml-lists.ts";
 
 const TEXT = { type: ["string", "number"] };
 const VARIABLE = { type: "string", pattern: "\\$\\{" };
+
+/** YAML reads `true` itself. The parser also takes these words, in any case. */
+const TRUTH_WORD = { type: "string", pattern: `^(${[...TRUTH.keys()].map(inAnyCase).join("|")})$` };
+
+function inAnyCase(word: string): string {
+  return word.replaceAll(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
+}
+
+const otherSpellings = (key: string): string[] =>
+  key.includes("_")
+    ? [
+        key.replaceAll("_", "-"),
+        key.replaceAll(/_(.)/g, (_match, next: string) => next.toUpperCase()),
+      ]
+    : [];
+
+/** Editors suggest only `properties`, so `host-header` and `hostHeader` are given as patterns. */
+function objectWith(keys: [string, object][]): object {
+  const patterns = keys
+    .filter(([key]) => key.includes("_"))
+    .map(([key, schema]) => [`^(${otherSpellings(key).join("|")})$`, schema]);
+  return {
+    type: "object",
+    properties: Object.fromEntries(keys),
+    patternProperties: Object.fromEntries(patterns),
+    additionalProperties: false,
+  };
+}
 
 const HEADER_EDITS = {
   anyOf: [
@@ -15,19 +45,13 @@ const HEADER_EDITS = {
 const ROUTE = {
   anyOf: [
     TEXT,
-    {
-      type: "object",
-      properties: Object.fromEntries(
-        ROUTE_KEYS.map((key) => [key, { type: ["string", "number", "boolean"] }]),
-      ),
-      additionalProperties: false,
-    },
+    objectWith(ROUTE_KEYS.map((key) => [key, { type: ["string", "number", "boolean"] }])),
   ],
 };
 
 const oneOrMore = (item: object): object => ({ anyOf: [item, { type: "array", items: item }] });
 const hasOneOf = (keys: string[]): object[] => keys.map((key) => ({ required: [key] }));
-const TARGET_KEYS = ["port", "local_port", "target"];
+const TARGET_KEYS = ["port", "local_port", ...otherSpellings("local_port"), "target"];
 
 /** What differs from plain text. */
 const SHAPES: Record<string, object> = {
@@ -35,6 +59,13 @@ const SHAPES: Record<string, object> = {
     anyOf: [
       { type: "integer", minimum: 1, maximum: 65_535 },
       { type: "string", pattern: "^\\d+$" },
+      VARIABLE,
+    ],
+  },
+  proto: {
+    anyOf: [
+      { enum: Protocol.options },
+      { type: "string", pattern: `^(${Protocol.options.map(inAnyCase).join("|")})$` },
       VARIABLE,
     ],
   },
@@ -46,7 +77,7 @@ const SHAPES: Record<string, object> = {
 
 function describeOption(option: Option): object {
   const description = option.type === "switchOff" ? `false to ${option.help}` : option.help;
-  if (isSwitch(option)) return { description, anyOf: [{ type: "boolean" }, VARIABLE] };
+  if (isSwitch(option)) return { description, anyOf: [{ type: "boolean" }, TRUTH_WORD, VARIABLE] };
   const choices = choicesOf(option);
   if (choices) return { description, anyOf: [{ enum: choices }, VARIABLE] };
   return option.type === "list" ? { description, ...oneOrMore(TEXT) } : { description, ...TEXT };
@@ -63,10 +94,14 @@ export function tunnelsFileSchema(): object {
     ...described(OWN_KEYS),
     ...Array.from(OPTION_KEYS, ([key, option]): [string, object] => [
       key,
-      { ...describeOption(option), ...SHAPES[key] },
+      // A shape replaces the type. With both, a value would have to match each of them.
+      SHAPES[key] ? { description: option.help, ...SHAPES[key] } : describeOption(option),
     ]),
   ]);
-  const aliases = Object.entries(KEY_ALIASES).map(([alias, key]) => [alias, keys.get(key)]);
+  const aliases = Object.entries(KEY_ALIASES).map(([alias, key]): [string, object] => [
+    alias,
+    keys.get(key) ?? TEXT,
+  ]);
   const tunnel = { $ref: "#/definitions/tunnel" };
   const tunnels = {
     anyOf: [
@@ -83,17 +118,15 @@ export function tunnelsFileSchema(): object {
       ...Object.fromEntries(described(TOP_LEVEL_KEYS)),
       tunnels: { description: TOP_LEVEL_KEYS.tunnels, ...tunnels },
     },
-    patternProperties: { "^x-": {} },
+    patternProperties: { "^x[-_]": {} },
     additionalProperties: false,
     definitions: {
       tunnel: {
-        type: "object",
-        properties: { ...Object.fromEntries(keys), ...Object.fromEntries(aliases) },
+        ...objectWith([...keys, ...aliases]),
         oneOf: [
           ...hasOneOf(TARGET_KEYS),
           { anyOf: hasOneOf(["route", "routes"]), not: { anyOf: hasOneOf(TARGET_KEYS) } },
         ],
-        additionalProperties: false,
       },
     },
   };

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { portablePattern } from "../formats/patterns.ts";
 import { RequestHead } from "../heads.ts";
 import { KiB, MAX_HEAD_BYTES, MiB } from "../limits.ts";
 import { Done, Instant, LogQuery, pageOf, Time } from "./fields.ts";
@@ -130,10 +131,13 @@ const Token = z
   .string()
   .max(200)
   .regex(/^[\w!#$%&'*+.^`|~-]+$/, "must be one word");
+const ONE_LINE = /^(\t|[^\p{Cs}\p{Cc}])*$/u;
 const FieldValue = z
   .string()
   .max(MAX_HEAD_BYTES / 2)
-  .regex(/^(\t|[^\p{Cs}\p{Cc}])*$/u, "must be one line");
+  .regex(ONE_LINE, "must be one line")
+  // An MCP tool publishes this schema.
+  .meta({ pattern: portablePattern(ONE_LINE.source) });
 const Base64 = z.base64().max(Math.ceil(MAX_EDITED_BODY_BYTES / 3) * 4);
 
 export const ReplayRequest = z.strictObject({

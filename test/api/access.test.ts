@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { ADMIN_TOKEN } from "../harness/edge.ts";
 import { edgeForFile } from "../harness/file-edge.ts";
+import { openApiChecker } from "../harness/json-schemas.ts";
 import { addUser, bearerOf } from "../harness/users.ts";
 import { visit } from "../harness/visitor.ts";
 import { eventually } from "../harness/wait.ts";
@@ -12,6 +13,8 @@ const document = (await edge.api("GET", "/api/openapi.json", undefined, { token:
 const documented = Object.entries<object>(document.paths).flatMap(([path, methods]) =>
   Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
 );
+
+const problemsWith = openApiChecker(document);
 
 const EMPTY_FILE = { path: "index.html", size: 0, sha256: createHash("sha256").digest("hex") };
 
@@ -241,7 +244,7 @@ describe("every route in the OpenAPI document", () => {
   let unchanged: ReturnType<typeof makeWorld> | undefined;
 
   test.each(documented)(
-    "%s lets in whom it should, tells a stranger nothing, and audits a change",
+    "%s lets in whom it should, tells a stranger nothing, matches its schemas, and audits a change",
     async (route) => {
       const [[method = "", path = ""], [expected, body] = [""]] = [route.split(" "), TABLE[route]];
       // A shared world serves these, but for the log, which recalls the stranger's earlier tries.
@@ -253,11 +256,13 @@ describe("every route in the OpenAPI document", () => {
       const statuses: number[] = [];
       for (const role of ROLES) {
         const headers = { "tunnel-context": role === "stranger" ? "personal" : world.context };
-        const answer = await edge.api(method, world.fill(path), body?.(world, role), {
+        const sent = body?.(world, role);
+        const answer = await edge.api(method, world.fill(path), sent, {
           token: world.tokens[role],
           headers,
         });
         statuses.push(answer.status);
+        expect(problemsWith(route, sent, answer)).toEqual([]);
         if (role === "stranger" && method === "GET")
           expect(answer.text).not.toMatch(/tun_|wrk_|team\d|owner\d/);
       }

@@ -3,6 +3,7 @@ import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import type { Command } from "commander";
 import { buildProgram } from "../../cli/commands/program.ts";
 import { tunnelsFileSchema } from "../../cli/tunnels-file/json-schema.ts";
+import { portablePattern } from "../../protocol/formats/patterns.ts";
 import { CLI_PATH } from "../harness/cli.ts";
 
 // What programs rely on, as one fact a line. A later release may add lines, and may lose none.
@@ -66,6 +67,14 @@ const PROSE = new Set(["description", "summary", "info", "title"]);
 const INPUTS = new Set(["requestBody", "parameters", "inputSchema"]);
 const BOUNDS = /^(max|exclusiveMax|min|exclusiveMin)[a-zA-Z]*$/;
 
+/** Up to 0.2.0, some patterns matched nothing, and a query's flag had a default of the wrong type. */
+function corrected(schema) {
+  if (typeof schema.pattern === "string")
+    return { ...schema, pattern: portablePattern(schema.pattern) };
+  if (schema.type === "string" && schema.default === false) return { ...schema, default: "false" };
+  return schema;
+}
+
 /** Where a JSON Schema, or a document that holds some, breaks a client of the released one. */
 export function breaks(released: unknown, current: unknown, path = "", isInput = false): string[] {
   if (typeof released !== "object" || released === null) return released === current ? [] : [path];
@@ -78,7 +87,7 @@ export function breaks(released: unknown, current: unknown, path = "", isInput =
         : [`${path}/${index}`],
     );
   }
-  const [before, after] = [Object(released), Object(current)];
+  const [before, after] = [corrected(Object(released)), Object(current)];
   const areKeywords = !path.endsWith("/properties");
   const newlyRequired =
     isInput && areKeywords && Array.isArray(after.required)

@@ -7,6 +7,7 @@ import * as z from "zod";
 import manifest from "../../../package.json";
 import { ApiErrorBody } from "../../../protocol/api/errors.ts";
 import { CONTEXT_HEADER, type Route } from "../../../protocol/api/route.ts";
+import { portablePattern } from "../../../protocol/formats/patterns.ts";
 
 const METHODS = { GET: "get", POST: "post", PUT: "put", PATCH: "patch", DELETE: "delete" } as const;
 const PARAMETER = /:(\w+)/g;
@@ -23,11 +24,37 @@ export function describeApi(routes: Route[]): { openapi: string } {
   const registry = new OpenAPIRegistry();
   registry.registerComponent("securitySchemes", "token", { type: "http", scheme: "bearer" });
   for (const route of routes) registry.registerPath(describeRoute(route));
-  return new OpenApiGeneratorV31(registry.definitions).generateDocument({
+  const document = new OpenApiGeneratorV31(registry.definitions).generateDocument({
     openapi: "3.1.0",
     info: { title: "Tunnel", version: manifest.version },
     servers: [{ url: "/" }],
   });
+  correctSchemas(document);
+  return document;
+}
+
+/** The generator copies a pattern with its flags, and gives a query's flag its parsed default. */
+function correctSchemas(node: unknown): void {
+  if (typeof node !== "object" || node === null) return;
+  if ("pattern" in node && typeof node.pattern === "string")
+    node.pattern = portablePattern(node.pattern);
+  if ("default" in node && typeof node.default === "boolean" && Object(node).type === "string")
+    node.default = String(node.default);
+  Object.values(node).forEach(correctSchemas);
+}
+
+/**
+ * `POST /api/tunnels/:id/close` is `postTunnelsByIdClose`. Generated clients name their functions
+ * after this, so it comes from the method and the path, which never change.
+ */
+function operationIdOf({ method, path }: Route): string {
+  const words =
+    path
+      .replace(/^\/api\//, "")
+      .replaceAll(":", "by/")
+      .match(/[a-z\d]+/gi) ?? [];
+  const capitalised = words.map((word) => word.charAt(0).toUpperCase() + word.slice(1));
+  return METHODS[method] + capitalised.join("");
 }
 
 function describeRoute(route: Route): RouteConfig {
@@ -37,6 +64,7 @@ function describeRoute(route: Route): RouteConfig {
   return {
     method: METHODS[method],
     path: path.replaceAll(PARAMETER, "{$1}"),
+    operationId: operationIdOf(route),
     summary,
     tags: [/^\/api\/([a-z]+)/.exec(path)?.[1] ?? "status"],
     security: access === "public" ? [] : [{ token: access === "user" ? [] : [access] }],
@@ -46,7 +74,11 @@ function describeRoute(route: Route): RouteConfig {
       headers: access === "public" ? undefined : ContextHeader,
       body:
         (body ?? rawBodyType)
-          ? { content: { [rawBodyType ?? "application/json"]: { schema: body ?? {} } } }
+          ? {
+              // The edge reads a missing body as an empty object.
+              required: body?.safeParse({}).success === false,
+              content: { [rawBodyType ?? "application/json"]: { schema: body ?? {} } },
+            }
           : undefined,
     },
     responses: {
