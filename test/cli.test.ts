@@ -93,7 +93,12 @@ describe("the log", () => {
     const [, url = ""] = await cli.printed(URL_LINE);
     await visit(`${url}/first?a=1`, { method: "PUT" });
     const [line] = await cli.printed(/^.*#1.*$/m);
-    expect(line).toMatch(/^\d\d:\d\d:\d\d {2}#1 {2}PUT {2}\/first\?a=1 {2}200 {2}\d+ ms$/);
+    expect(line).toMatch(/^\d\d:\d\d:\d\d {2}#1 +PUT +\/first\?a=1 +200 +\d+ ms$/);
+    await visit(`${url}/a/longer/path/than/that`, { method: "DELETE" });
+    const [second] = await cli.printed(/^.*#2.*$/m);
+    expect(second.indexOf("/")).toBe(line.indexOf("/"));
+    expect(second.indexOf(" 200 ")).toBe(line.indexOf(" 200 "));
+    expect(second).toHaveLength(line.length);
   });
 
   test("at --log-level warn has only the requests that failed", async () => {

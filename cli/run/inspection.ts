@@ -1,3 +1,4 @@
+import { indentIfJson } from "../../protocol/formats/body.ts";
 import type { HeaderList } from "../../protocol/heads.ts";
 import { textOf } from "../../protocol/text.ts";
 import { decompressed } from "../agent/body-sampler.ts";
@@ -56,7 +57,10 @@ export function inspectionLines({ request, response }: Inspection): string[] {
 function sideLines(arrow: string, { headers, body, bodyBytes, truncated }: ShownSide): string[] {
   const lines = headers.map(([name, value]) => `${name}: ${value}`);
   if (body === null) lines.push("", `[${bodyBytes} bytes, not text]`);
-  else if (bodyBytes > 0) lines.push("", ...body.trimEnd().replaceAll("\t", "  ").split(/\r?\n/));
+  else if (bodyBytes > 0) {
+    const text = indentIfJson(body, headers, truncated);
+    lines.push("", ...text.trimEnd().replaceAll("\t", "  ").split(/\r?\n/));
+  }
   if (body !== null && truncated) lines.push(`[cut short; ${bodyBytes} bytes in all]`);
   return lines.map((line) => `  ${arrow} ${printable(line)}`.trimEnd());
 }

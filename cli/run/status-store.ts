@@ -107,7 +107,10 @@ export class StatusStore implements TunnelObserver {
         recordRules(view, event);
         break;
       case "reconnecting":
-        Object.assign(view, { state: "reconnecting", note: event.reason });
+        Object.assign(view, {
+          state: "reconnecting",
+          note: [event.reason, event.advice].filter(Boolean).join(" "),
+        });
         break;
       case "hint":
         if (event.about === "rules") append(view.warnings, event.message);

@@ -6,7 +6,14 @@ import { explain, type Failure } from "../base/failure.ts";
 import { isLoopback } from "../base/loopback.ts";
 import type { LogLevel, Output } from "../ui/output.ts";
 import { printable } from "../ui/printable.ts";
-import { connectionLine, refusedLine, requestLine, ruleLines } from "./event-lines.ts";
+import {
+  connectionLine,
+  logPathColumn,
+  type PathColumn,
+  refusedLine,
+  requestLine,
+  ruleLines,
+} from "./event-lines.ts";
 import { inspectionJson, inspectionLines } from "./inspection.ts";
 import type { TunnelObserver } from "./tunnel-observer.ts";
 
@@ -58,14 +65,14 @@ export class TunnelPrinter implements TunnelObserver {
       case "refused":
         if (!this.#output.shows("warn")) return;
         if (this.#output.isJson) return this.#json(name, event);
-        return this.#output.line(this.#label(name) + refusedLine(event, this.#output.paint));
+        return this.#logLine(name, (column) => refusedLine(event, this.#output.paint, column));
       case "rules":
         this.#json(name, event);
         return this.#showRules(name, shown, event);
       case "connection":
         if (!this.#output.shows(event.error ? "warn" : "info")) return;
         if (this.#output.isJson) return this.#json(name, event);
-        return this.#output.line(this.#label(name) + connectionLine(event, this.#output.paint));
+        return this.#logLine(name, () => connectionLine(event, this.#output.paint));
       case "reconnecting": {
         const level = event.reason === shown.lastFailure ? "debug" : "warn";
         shown.lastFailure = event.reason;
@@ -198,8 +205,20 @@ export class TunnelPrinter implements TunnelObserver {
     const detail = inspects ? inspection : undefined;
     if (output.isJson)
       return this.#json(name, { ...request, ...(detail && inspectionJson(detail)) });
-    output.line(this.#label(name) + requestLine(request, output.paint));
+    this.#logLine(name, (column) => requestLine(request, output.paint, column));
     if (detail) output.line(`${inspectionLines(detail).join("\n")}\n`);
+  }
+
+  /** The labels are padded, so that the columns of several tunnels line up. */
+  #logLine(name: string, format: (column: PathColumn) => string): void {
+    const width = Math.max(
+      0,
+      ...Array.from(this.#tunnels.keys(), (each) => this.#label(each).length),
+    );
+    const column = logPathColumn(width);
+    // Whoever inspects requests needs their whole paths.
+    if (this.#tunnels.get(name)?.inspects) column.cuts = false;
+    this.#output.line(this.#label(name).padEnd(width) + format(column));
   }
 
   #json(tunnel: string, event: object): void {

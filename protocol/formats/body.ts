@@ -5,8 +5,8 @@ import { textOf } from "../text.ts";
 const MAX_HEX_BYTES = 4096;
 const HEX_ROW = 16;
 const MAX_INDENT = 20;
-/** A string, an empty object or array, punctuation, or white space. */
-const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|\{\}|\[\]|[[\]{},:]|\s+/g;
+/** A string, which may be cut short, an empty object or array, punctuation, or white space. */
+const JSON_TOKEN = /"(?:[^"\\]|\\.)*(?:"|\\?$)|\{\}|\[\]|[[\]{},:]|\s+/gs;
 
 // Every runtime has this class, but protocol/ loads no runtime's types.
 declare const URLSearchParams: new (query: string) => Iterable<[string, string]>;
@@ -22,6 +22,13 @@ export function formatBody(bytes: Uint8Array, headers: HeaderList, isCut: boolea
   return text === undefined ? hexLines(bytes) : textLines(text, isForm);
 }
 
+/** Indents a body that is JSON. One that was cut short cannot be parsed, so its type decides. */
+export function indentIfJson(text: string, headers: HeaderList, isCut: boolean): string {
+  const hasJsonType = /^[^;]*[/+]json\s*(;|$)/i.test(headerValue(headers, "content-type") ?? "");
+  if (isCut && hasJsonType && /^\s*[[{]/.test(text)) return indentTokens(text);
+  return indented(text) ?? text;
+}
+
 function textLines(text: string, isForm: boolean): string[] {
   const fields = (): string =>
     Array.from(
@@ -31,18 +38,22 @@ function textLines(text: string, isForm: boolean): string[] {
   return text === "" ? [] : (indented(text) ?? (isForm ? fields() : text)).trimEnd().split(/\r?\n/);
 }
 
-/**
- * Changes only white space. Serialising again would round large numbers, and reorder or merge keys.
- */
 function indented(text: string): string | undefined {
   try {
     if (typeof JSON.parse(text) !== "object") return undefined;
   } catch {
     return undefined;
   }
+  return indentTokens(text);
+}
+
+/**
+ * Changes only white space. Serialising again would round large numbers, and reorder or merge keys.
+ */
+function indentTokens(text: string): string {
   let depth = 0;
   const newLine = (change: number): string =>
-    `\n${"  ".repeat(Math.min((depth += change), MAX_INDENT))}`;
+    `\n${"  ".repeat(Math.max(0, Math.min((depth += change), MAX_INDENT)))}`;
   return text.replaceAll(JSON_TOKEN, (token) => {
     if (token === "{" || token === "[") return token + newLine(1);
     if (token === "}" || token === "]") return newLine(-1) + token;

@@ -106,7 +106,7 @@ test.runIf(hasTerminal)(
     await api("PATCH", `/api/tunnels/${id}`, { rules: { password: "hidden-word" } });
     await visit(`${url}/${"long/".repeat(30)}`);
     const screen = await terminal.shows(
-      /rules have changed. Access: protected\n.*… +401 +Refused: The password is missing/,
+      /rules have changed. Access: protected\n.*… +401\n +Refused: The password is missing\. +from 127/,
     );
     expect(screen).toMatch(/● online +password \(saved\) +1 request, 1 refused/);
     expect(screen).toContain("Password: set (saved on the tunnel)");

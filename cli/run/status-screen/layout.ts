@@ -1,16 +1,15 @@
 import { countOf } from "../../../protocol/formats/sizes.ts";
-import { describeAccess, summariseAccess } from "../../../protocol/options/describe-protections.ts";
+import { summariseAccess } from "../../../protocol/options/describe-protections.ts";
 import type { Access } from "../../../protocol/rule-sources.ts";
 import type { Paint, Style } from "../../ui/output.ts";
 import { printable } from "../../ui/printable.ts";
-import { wrapWords } from "../../ui/wrap-words.ts";
-import { connectionLine, refusedLine, requestLine, ruleLines } from "../event-lines.ts";
-import type { LogEntry, StatusStore, TunnelView } from "../status-store.ts";
+import { wrapAdvice } from "../../ui/wrap-words.ts";
+import { ruleLines } from "../event-lines.ts";
+import type { StatusStore, TunnelView } from "../status-store.ts";
+import { logLines } from "./log-lines.ts";
 
 /** A pane needs a heading, an address, and one line of requests. */
 const MIN_PANE_ROWS = 3;
-/** A request's line needs this many columns in addition to its path. */
-const REQUEST_COLUMNS = 42;
 
 const STATE_STYLES: Record<TunnelView["state"], Style> = {
   connecting: "yellow",
@@ -74,7 +73,7 @@ function pane(view: TunnelView, isSelected: boolean, rows: number, screen: Scree
     `${isSelected ? paint("cyan", "▸") : " "} ${heading(view, paint)}`,
     `  ${view.url ? paint("cyan", printable(view.url)) : "…"} → ${view.target}`,
     ...warningsOf(view).flatMap((warning) => indented("red", warning, isZoomed ? 6 : 3)),
-    ...indented(noteStyle, view.note ?? "", 2),
+    ...indented(noteStyle, view.note ?? "", Math.max(2, rows - (view.state === "online" ? 5 : 2))),
   ];
   // The heading sums the rules up, so they are listed only if they leave room for the log.
   const rules = view.state === "online" && view.rules ? ruleLines(view.rules) : [];
@@ -82,8 +81,8 @@ function pane(view: TunnelView, isSelected: boolean, rows: number, screen: Scree
     lines.push(...rules.map((line) => `  ${paint("dim", line)}`));
   // A blank line separates the panes if there is room for it.
   const room = rows - lines.length - (rows > lines.length + 2 ? 1 : 0);
-  const entries = room > 0 ? view.log.slice(-room) : [];
-  return [...lines, ...entries.map((entry) => `  ${logLine(entry, screen)}`)];
+  const log = logLines(view.log, { rows: room, columns: columns - 2, paint });
+  return [...lines, ...log.map((line) => `  ${line}`)];
 }
 
 function heading(view: TunnelView, paint: Paint): string {
@@ -98,18 +97,6 @@ function heading(view: TunnelView, paint: Paint): string {
       : []),
     paint("dim", count + refused),
   ].join("  ");
-}
-
-function logLine(entry: LogEntry, { paint, columns }: Screen): string {
-  const pathLength = (taken: number): number => Math.max(12, columns - REQUEST_COLUMNS - taken);
-  if (entry.event === "request") return requestLine(entry, paint, pathLength(0));
-  if (entry.event === "refused") return refusedLine(entry, paint, pathLength(entry.cause.length));
-  if (entry.event === "connection") return connectionLine(entry, paint);
-  const text =
-    entry.event === "inbox"
-      ? entry.message
-      : `The rules have changed. Access: ${describeAccess(entry)}`;
-  return `${paint("dim", entry.time.toTimeString().slice(0, 8))}  ${paint("yellow", printable(text))}`;
 }
 
 function statusLines(
@@ -135,7 +122,7 @@ function statusLines(
 }
 
 function wrap(text: string, width: number, maxLines: number): string[] {
-  return wrapWords(text, width).slice(0, maxLines);
+  return wrapAdvice(text, width).slice(0, maxLines);
 }
 
 function fill(lines: string[], rows: number): string[] {
