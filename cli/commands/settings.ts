@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import * as z from "zod";
 import * as routes from "../../protocol/api/settings.ts";
+import { readSetting, unitOfSetting } from "../../protocol/formats/setting-units.ts";
 import { KiB } from "../../protocol/limits.ts";
 import { readBody } from "../api/edge-errors.ts";
-import { Failure } from "../base/failure.ts";
+import { Failure, messageOf } from "../base/failure.ts";
 import { printable } from "../ui/printable.ts";
 import { printDone } from "../ui/table.ts";
 import { apiCommand, commandGroup } from "./api-command.ts";
@@ -33,6 +34,17 @@ function parseValue(text: string): unknown {
     return JSON.parse(text);
   } catch {
     return text;
+  }
+}
+
+/** A size or a number of days may have a unit, as in 256MiB or 2w. */
+function valueFor(key: string, text: string): unknown {
+  const [value, unit] = [parseValue(text), unitOfSetting(key)];
+  if (!unit || typeof value !== "string") return value;
+  try {
+    return readSetting(key, unit, value);
+  } catch (error) {
+    throw new Failure("invalid_request", `${key} cannot be "${value}".`, messageOf(error));
   }
 }
 
@@ -76,7 +88,7 @@ export function settingsCommands(): Command {
           given === "-" ? String(await readBody(process.stdin, 64 * KiB)).trim() : given;
         printDone(
           output,
-          await api.call(updateSettings, { body: patchFor(key, parseValue(value)) }),
+          await api.call(updateSettings, { body: patchFor(key, valueFor(key, value)) }),
           `Set ${key}.`,
         );
       },

@@ -8,6 +8,7 @@ import {
   updateSettings,
 } from "../../protocol/api/settings.ts";
 import type { LoginProvider } from "../../protocol/api/sign-in-settings.ts";
+import { unitOfSetting } from "../../protocol/formats/setting-units.ts";
 import { call } from "../api/client.ts";
 import { useApi, useList } from "../api/queries.ts";
 import { domainColumns } from "../tunnels/hostnames.tsx";
@@ -19,12 +20,15 @@ import { Loaded } from "../ui/states.tsx";
 import { byId, ListTable, Table } from "../ui/table.tsx";
 import { toast } from "../ui/toast.tsx";
 
+const EXAMPLES = { bytes: "10MiB", days: "30d" };
+
 const numbers = (group: string, labels: Record<string, string>): Setting[] =>
-  Object.entries(labels).map(([name, label]) => ({
-    key: `${group}.${name}`,
-    label,
-    kind: "number",
-  }));
+  Object.entries(labels).map(([name, label]) => {
+    const key = `${group}.${name}`;
+    const unit = unitOfSetting(key);
+    if (!unit) return { key, label, kind: "number" };
+    return { key, label, kind: "amount", unit, example: `Such as ${EXAMPLES[unit]}` };
+  });
 
 const groupsFor = (settings: Settings): Record<string, Setting[]> => ({
   Accounts: [
@@ -49,7 +53,7 @@ const groupsFor = (settings: Settings): Record<string, Setting[]> => ({
   "Limits on every tunnel": numbers("limits", {
     requestsPerMinute: "Requests a minute",
     requestsPerMinutePerVisitor: "Requests a minute for each visitor",
-    maxBodyBytes: "Largest body, in bytes",
+    maxBodyBytes: "Largest body",
     tunnelsPerOwner: "Tunnels for each owner",
   }),
   "Tunnels without an account": [
@@ -64,11 +68,13 @@ const groupsFor = (settings: Settings): Record<string, Setting[]> => ({
     ...numbers("history", {
       days: "Days of history",
       requests: "Requests in a history",
-      bytes: "Bytes in a history",
+      bytes: "Size of a history",
+      requestBodyBytes: "Size kept of a request body",
+      responseBodyBytes: "Size kept of a response body",
       rowsPerDay: "Rows of history a day",
     }),
-    ...numbers("inbox", { requests: "Requests in an inbox", bytes: "Bytes in an inbox" }),
-    ...numbers("sites", { bytes: "Bytes in a site", totalBytes: "Bytes in all sites" }),
+    ...numbers("inbox", { requests: "Requests in an inbox", bytes: "Size of an inbox" }),
+    ...numbers("sites", { bytes: "Size of a site", totalBytes: "Size of all sites" }),
     ...numbers("retention", {
       auditDays: "Days of audit log",
       connectionDays: "Days of connections",

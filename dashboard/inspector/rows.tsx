@@ -1,10 +1,18 @@
 import { useVirtualizer } from "@tanstack/react-virtual";
-import { type KeyboardEvent, type ReactNode, useEffect, useLayoutEffect, useRef } from "react";
+import {
+  type KeyboardEvent,
+  type ReactNode,
+  useCallback,
+  useEffect,
+  useLayoutEffect,
+  useRef,
+} from "react";
 import type { ExchangeSummary } from "../../protocol/api/history.ts";
 import { countOf } from "../../protocol/formats/sizes.ts";
 import { When } from "../ui/text.tsx";
 import { Marks, Status } from "./marks.tsx";
 
+/** A row is higher than this only if its badges need another line. */
 const ROW_PX = 54;
 /** The next page is fetched this many rows before the end. */
 const LOOKAHEAD_ROWS = 100;
@@ -39,6 +47,7 @@ export function Rows({
     count: exchanges.length,
     getScrollElement: () => scroller.current,
     estimateSize: () => ROW_PX,
+    getItemKey: useCallback((index: number) => exchanges[index]?.id ?? -index, [exchanges]),
     overscan: 8,
   });
   const visible = virtualizer.getVirtualItems();
@@ -49,16 +58,17 @@ export function Rows({
 
   // A user who has scrolled down is reading, so new rows must not move the view.
   // A slow request arrives after newer ones, so new rows are not always the first in the list.
-  const drawn = useRef(exchanges);
+  const top = useRef<{ id: number; index: number }>(undefined);
   useLayoutEffect(() => {
-    const before = drawn.current;
-    drawn.current = exchanges;
-    if (!scroller.current?.scrollTop) return;
-    const oldIndex = Math.floor(scroller.current.scrollTop / ROW_PX);
-    const topId = before[oldIndex]?.id ?? 0;
+    if (!scroller.current?.scrollTop || !top.current) return;
+    const { id: topId, index: oldIndex } = top.current;
     const added = exchanges.findIndex(({ id }) => id <= topId) - oldIndex;
     if (added > 0) scroller.current.scrollTop += added * ROW_PX;
   }, [exchanges]);
+  useLayoutEffect(() => {
+    const index = virtualizer.getVirtualItemForOffset(scroller.current?.scrollTop ?? 0)?.index ?? 0;
+    top.current = { id: exchanges[index]?.id ?? 0, index };
+  });
 
   const move = (event: KeyboardEvent): void => {
     const step = STEPS[event.key];
@@ -89,12 +99,14 @@ export function Rows({
             return (
               <div
                 key={id}
+                ref={virtualizer.measureElement}
+                data-index={index}
                 id={`request-${id}`}
                 role="option"
                 aria-selected={id === selectedId}
                 aria-posinset={index + 1}
                 aria-setsize={exchanges.length}
-                style={{ height: ROW_PX, translate: `0 ${start}px` }}
+                style={{ minHeight: ROW_PX, translate: `0 ${start}px` }}
                 onClick={() => onSelect(id)}
               >
                 <Status status={status} />

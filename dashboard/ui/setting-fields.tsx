@@ -1,4 +1,10 @@
 import { type ReactNode, useState } from "react";
+import {
+  formatSetting,
+  readSetting,
+  type SettingUnit,
+} from "../../protocol/formats/setting-units.ts";
+import { explain } from "../api/client.ts";
 import { Checkbox, Field, type Fields, Form, Select } from "./form.tsx";
 
 /** One value in an object that the API changes by a merge patch. */
@@ -10,6 +16,7 @@ export type Setting = {
   example?: string;
 } & (
   | { kind: "text" | "list" | "number" }
+  | { kind: "amount"; unit: SettingUnit }
   | { kind: "flag"; isOnByDefault?: boolean }
   | { kind: "choice"; options: readonly (string | readonly [string, string])[] }
 );
@@ -42,6 +49,10 @@ export function SettingFields({
       return (
         <Select key={key} {...shared} options={setting.options} defaultValue={asText(value)} />
       );
+    if (setting.kind === "amount") {
+      const text = typeof value === "number" ? formatSetting(setting.unit, value) : "";
+      return <Field key={key} {...shared} placeholder={example} defaultValue={text} />;
+    }
     const type = setting.kind === "number" ? "number" : "text";
     return (
       <Field key={key} {...shared} type={type} placeholder={example} defaultValue={asText(value)} />
@@ -70,7 +81,22 @@ export function changesIn(
   return patch;
 }
 
-function typedValue(fields: Fields, { key, kind }: Setting): unknown {
+function typedAmount(
+  fields: Fields,
+  { key, label }: Setting,
+  unit: SettingUnit,
+): number | undefined {
+  const text = fields.text(key);
+  try {
+    return text === undefined ? undefined : readSetting(key, unit, text);
+  } catch (cause) {
+    throw new Error(`${label}: ${explain(cause)}`, { cause });
+  }
+}
+
+function typedValue(fields: Fields, setting: Setting): unknown {
+  if (setting.kind === "amount") return typedAmount(fields, setting, setting.unit);
+  const { key, kind } = setting;
   if (kind !== "choice") return fields[kind](key);
   const chosen = fields.text(key);
   return chosen === "true" || chosen === "false" ? chosen === "true" : chosen;

@@ -11,7 +11,15 @@ export interface Bounds {
 }
 
 /** A bare number counts seconds. */
-const MS_PER_UNIT = { "": 1000, ms: 1, s: 1000, m: MINUTE_MS, h: HOUR_MS, d: DAY_MS };
+const MS_PER_UNIT = {
+  "": 1000,
+  ms: 1,
+  s: 1000,
+  m: MINUTE_MS,
+  h: HOUR_MS,
+  d: DAY_MS,
+  w: 7 * DAY_MS,
+};
 const BYTES_PER_UNIT = { GiB: 1024 * MiB, GB: 1e9, MiB, MB: 1e6, KiB, kB: 1e3, B: 1, "": 1 };
 
 function parseAmount(text: string, units: Record<string, number>): number {
