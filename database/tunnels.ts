@@ -18,7 +18,16 @@ import { DAY_MS } from "../protocol/limits.ts";
 import { after, among, type Database, type Statement } from "./database.ts";
 import type { OwnerTerms } from "./policies.ts";
 import { changePolicies, NEXT_VERSION } from "./policies.ts";
-import { credentials, domains, hostnames, teams, tokens, tunnels, users } from "./schema.ts";
+import {
+  credentials,
+  domains,
+  hostnames,
+  members,
+  teams,
+  tokens,
+  tunnels,
+  users,
+} from "./schema.ts";
 import { IS_WORKER, isOfKind, type Kind } from "./tunnel-kinds.ts";
 
 export type NewTunnel = Omit<typeof tunnels.$inferInsert, "createdAt" | "lastUsedAt">;
@@ -115,6 +124,18 @@ export function listWorkers(
     and(ownedBy(teamId), IS_WORKER, page.all ? undefined : isNull(tunnels.expiresAt)),
     page,
   );
+}
+
+/** Finds a few workers with this short name, in the user's teams or, without a user, in all. */
+export function findWorkersNamed(
+  db: Database,
+  name: string,
+  userId: string | undefined,
+): Promise<TunnelRecord[]> {
+  const isNamed = eq(tunnels.name, sql`${name} || '--' || ${teams.slug}`);
+  if (!userId) return selectTunnels(db, and(IS_WORKER, isNamed), 5);
+  const own = db.select({ id: members.teamId }).from(members).where(eq(members.userId, userId));
+  return selectTunnels(db, and(IS_WORKER, isNamed, inArray(tunnels.ownerId, own)), 5);
 }
 
 /** Lists the ids of an owner's tunnels and workers, which are the records that have an inbox. */

@@ -104,6 +104,14 @@ export async function removeWorkerConfig(name: string): Promise<boolean> {
   return existed;
 }
 
+/** Leaves out a config that cannot be read. */
+export async function localWorkerConfigs(): Promise<WorkerConfig[]> {
+  const configs = await Promise.all(
+    (await localWorkerNames()).map((name) => readWorkerConfig(name).catch(() => undefined)),
+  );
+  return configs.filter((config) => config !== undefined);
+}
+
 export async function localWorkerNames(): Promise<string[]> {
   const files = await readdir(homePath("workers")).catch(() => []);
   return files.flatMap((file) => /^([a-z\d-]+)\.json$/.exec(file)?.[1] ?? []).toSorted();

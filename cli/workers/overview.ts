@@ -1,7 +1,7 @@
 import { listWorkers, type Worker } from "../../protocol/api/workers.ts";
 import { type Api, collect } from "../api/api.ts";
 import type { ChosenEdge } from "../profiles/choose-edge.ts";
-import { localWorkerNames, readWorkerConfig, type WorkerConfig } from "./config.ts";
+import { localWorkerConfigs, type WorkerConfig } from "./config.ts";
 import { belongsTo } from "./register.ts";
 import { serviceManager } from "./service/manager.ts";
 import { isAlive, readState } from "./state.ts";
@@ -16,17 +16,10 @@ export interface KnownWorker {
 export const presenceOf = ({ worker, config }: KnownWorker): string =>
   worker && config ? "synced" : worker ? "server-only" : "local-only";
 
-async function localConfigs(): Promise<WorkerConfig[]> {
-  const configs = await Promise.all(
-    (await localWorkerNames()).map((name) => readWorkerConfig(name).catch(() => undefined)),
-  );
-  return configs.filter((config) => config !== undefined);
-}
-
 /** Lists the team's workers, including quarantined ones, with this machine's configs for them. */
 export async function knownWorkers(api: Api, edge: ChosenEdge): Promise<KnownWorker[]> {
   const workers = await collect(api.each(listWorkers, { query: { all: "true" } }));
-  const configs = (await localConfigs()).filter((config) => belongsTo(config, edge));
+  const configs = (await localWorkerConfigs()).filter((config) => belongsTo(config, edge));
   return [
     ...workers.map((worker) => ({
       name: worker.name,

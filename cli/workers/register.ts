@@ -133,6 +133,14 @@ async function prepare(
   };
 }
 
+function adviceForExisting({ name, status }: routes.Worker): string {
+  return {
+    active: `To run it here, run: tunnel worker install ${name}`,
+    quarantined: `Choose another name, or run: tunnel worker restore ${name}`,
+    suspended: `It is suspended. An admin must first run: tunnel worker restore ${name}`,
+  }[status];
+}
+
 /** Registers a worker and saves its config. If saving fails, the registration is undone. */
 export async function createWorker(registration: Registration): Promise<Registered> {
   const { api, name, output } = registration;
@@ -150,10 +158,10 @@ export async function createWorker(registration: Registration): Promise<Register
   record.port ??= saved?.recordPort ?? undefined;
   const { token, tokenExpiresAt, ...worker } = await api
     .call(routes.createWorker, { body: { ...record, name, region: flags.region } })
-    .catch((error: unknown) => {
-      throw withAdvice(error, () => ({
-        conflict: `Run it here with tunnel worker install ${name}, or bring it back with tunnel worker restore ${name}.`,
-      }));
+    .catch(async (error: unknown) => {
+      if (!(error instanceof EdgeRefusal && error.code === "conflict")) throw error;
+      const existing = await findWorker(api, name).catch(() => undefined);
+      throw existing ? withAdvice(error, () => ({ conflict: adviceForExisting(existing) })) : error;
     });
   output.warnAll([...warnings, ...creationWarnings(flags, worker)]);
   try {
@@ -185,7 +193,7 @@ export async function ensureWorker(registration: Registration): Promise<Register
     throw new Failure(
       found.status,
       `The worker ${name} is ${found.status}.`,
-      `First run: tunnel worker restore ${name}`,
+      `${found.status === "suspended" ? "An admin must first" : "First"} run: tunnel worker restore ${name}`,
     );
   }
 

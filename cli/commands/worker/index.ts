@@ -1,8 +1,7 @@
 import type { Command } from "commander";
 import { restoreWorker, suspendWorker } from "../../../protocol/api/workers.ts";
 import { printDone } from "../../ui/table.ts";
-import { checkedWorkerName } from "../../workers/config.ts";
-import { teamSlugOf } from "../../workers/register.ts";
+import { addressOf, checkedReference } from "../../workers/references.ts";
 import { apiCommand, commandGroup } from "../api-command.ts";
 import { listCommand, logsCommand, statusCommand } from "./inspect.ts";
 import {
@@ -35,13 +34,13 @@ function statusChangeCommand(
 ): Command {
   return apiCommand(
     { usage: `${verb} <name>`, summary, example: `worker ${verb} api` },
-    async ({ api, edge, output, args: [text] }) => {
-      // An admin of the edge can name a worker of any team, by its id or its whole subdomain.
-      const id = /_|--/.test(text) ? text : checkedWorkerName(text, teamSlugOf(edge));
+    async ({ edge, output, args: [text] }) => {
+      const { api, id } = addressOf(edge, checkedReference(text));
       const worker = await api.call(route, { params: { id } });
+      const name = worker.owner === edge.context ? worker.name : worker.subdomain;
       printDone(output, worker, `${worker.subdomain} is ${worker.status}.`);
       if (worker.status === "active")
-        output.log("info", `Start its service again with: tunnel worker install ${worker.name}`);
+        output.log("info", `Start its service again with: tunnel worker install ${name}`);
     },
   );
 }

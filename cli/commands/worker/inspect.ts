@@ -1,16 +1,22 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { formatTarget, parseAnyTarget } from "../../agent/target.ts";
-import { Api } from "../../api/api.ts";
 import { Failure, messageOf } from "../../base/failure.ts";
 import { untilSignalled } from "../../base/signals.ts";
 import { integerFrom } from "../../options/arguments.ts";
 import { chooseEdge, type EdgeChoice } from "../../profiles/choose-edge.ts";
 import { printable } from "../../ui/printable.ts";
 import { printFields, printList, shortTime } from "../../ui/table.ts";
-import { checkedWorkerName, readWorkerConfig, targetOf } from "../../workers/config.ts";
+import { readWorkerConfig, targetOf } from "../../workers/config.ts";
 import { knownWorkers, localStatus, presenceOf } from "../../workers/overview.ts";
 import { MAX_LOG_LINES, readLogs } from "../../workers/read-logs.ts";
+import {
+  addressOf,
+  checkedReference,
+  isFullReference,
+  localNameOf,
+  requireLocalName,
+} from "../../workers/references.ts";
 import { belongsTo, findWorker, teamSlugOf } from "../../workers/register.ts";
 import { launcherPathOf } from "../../workers/service/files.ts";
 import { tryProgram } from "../../workers/service/programs.ts";
@@ -77,7 +83,7 @@ export function statusCommand(): Command {
       summary: "show how workers stand, on the edge and here",
       example: "worker status api",
     },
-    (run) => (run.args[0] ? printDetail(run, checkedWorkerName(run.args[0])) : printOverview(run)),
+    (run) => (run.args[0] ? printDetail(run, checkedReference(run.args[0])) : printOverview(run)),
   );
 }
 
@@ -113,24 +119,27 @@ async function printOverview({ api, edge, output }: ApiRun<unknown>): Promise<vo
 /** Shows the local state even if the edge does not answer, because that is when it is needed. */
 async function printDetail(
   { edge: current, output, flags }: ApiRun<EdgeChoice>,
-  name: string,
+  reference: string,
 ): Promise<void> {
-  const saved = await readWorkerConfig(name);
+  const localName = await localNameOf(reference);
+  const saved = localName ? await readWorkerConfig(localName) : undefined;
   const edge =
-    saved && !flags.context
+    saved && (!flags.context || isFullReference(reference))
       ? await chooseEdge({ ...flags, context: saved.context }, output)
       : current;
-  teamSlugOf(edge);
   const config = saved && belongsTo(saved, edge) ? saved : undefined;
   let server = LOCAL_ONLY;
-  const worker = await findWorker(new Api(edge), config?.id ?? name).catch((error: unknown) => {
+  const { api, id } = addressOf(edge, config?.id ?? reference);
+  const worker = await findWorker(api, id).catch((error: unknown) => {
     if (!config) throw error;
     server = "unknown";
     output.log("warn", messageOf(error));
     return undefined;
   });
-  if (!worker && !config)
-    throw new Failure("not_found", `There is no worker ${name}, here or in ${edge.context}.`);
+  const name = (worker ?? config)?.name;
+  if (!name)
+    throw new Failure("not_found", `There is no worker ${reference}, here or on the edge.`);
+  const isAnothersName = !config && (await readWorkerConfig(name).catch(() => undefined));
 
   const state = config && (await readState(name));
   const runtime =
@@ -140,7 +149,7 @@ async function printDetail(
   const detail = {
     name,
     id: (worker ?? config)?.id,
-    context: edge.context,
+    context: worker?.owner ?? edge.context,
     url: worker?.url ?? state?.url ?? null,
     target: config
       ? formatTarget(
@@ -151,7 +160,7 @@ async function printDetail(
         )
       : null,
     server: worker?.status ?? server,
-    local: saved && !config ? "none" : await localStatus(name),
+    local: isAnothersName ? "none" : await localStatus(name),
     agents: worker?.agents ?? null,
     lastSeenAt: worker?.lastSeenAt ?? null,
     lastError: state?.lastError ?? null,
@@ -202,7 +211,8 @@ export function logsCommand(): Command {
           .option("-f, --follow", "keep printing new lines")
           .option("--all", "every line that is kept, oldest first"),
     },
-    async ({ output, args: [name], flags }) => {
+    async ({ output, args: [text], flags }) => {
+      const name = await requireLocalName(text);
       const stopping = new AbortController();
       const query = {
         count: flags.all ? Infinity : Math.min(flags.lines, MAX_LOG_LINES),
@@ -210,7 +220,7 @@ export function logsCommand(): Command {
       };
       const print = async (): Promise<void> => {
         const batches: string[][] = [];
-        for await (const lines of readLogs(checkedWorkerName(name), query)) {
+        for await (const lines of readLogs(name, query)) {
           if (!output.isJson) for (const line of lines) output.line(printable(line));
           else if (flags.follow) for (const line of lines) output.json({ event: "log", line });
           else batches.push(lines);

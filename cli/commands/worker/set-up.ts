@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { formatTarget, parseAnyTarget } from "../../agent/target.ts";
+import { Api } from "../../api/api.ts";
 import { integerFrom } from "../../options/arguments.ts";
 import {
   clearRulesOption,
@@ -8,12 +9,20 @@ import {
   variableFlags,
   withTunnelOptions,
 } from "../../options/tunnel-options.ts";
-import type { EdgeChoice } from "../../profiles/choose-edge.ts";
+import { chooseEdge, type EdgeChoice } from "../../profiles/choose-edge.ts";
 import type { ObserverFlags } from "../../run/observers.ts";
 import type { Output } from "../../ui/output.ts";
 import { type Cell, printDone, printFields } from "../../ui/table.ts";
-import { checkedWorkerName, targetOf } from "../../workers/config.ts";
+import { readWorkerConfig, targetOf } from "../../workers/config.ts";
 import { type InstallFlags, installWorker, requireServiceManager } from "../../workers/install.ts";
+import {
+  checkedReference,
+  findByFullReference,
+  isFullReference,
+  localNameOf,
+  nameInContext,
+  requireLocalName,
+} from "../../workers/references.ts";
 import { createWorker, type Registered, type Registration } from "../../workers/register.ts";
 import { type Removed, type RemoveFlags, removeWorker } from "../../workers/remove.ts";
 import { runWorker } from "../../workers/run.ts";
@@ -65,11 +74,19 @@ function registrationOf({
     api,
     edge,
     output,
-    name: checkedWorkerName(name),
+    name: nameInContext(edge, name),
     target: givenTarget(flags),
     flags: { ...namedFlags(command), description, clearRules, rotateToken },
     variables: variableFlags(command),
   };
+}
+
+/** A subdomain or an id also says which team the worker is in. */
+async function inWorkersTeam<Flags>(run: ApiRun<Flags>): Promise<ApiRun<Flags>> {
+  const worker = await findByFullReference(run.edge, run.args[0]);
+  if (!worker) return run;
+  const edge = { ...run.edge, context: worker.owner };
+  return { ...run, edge, api: new Api(edge), args: [worker.name, ""] };
 }
 
 function printWorker(
@@ -133,7 +150,7 @@ export function installCommand(): Command {
         service,
         state: _state,
         ...registered
-      } = await installWorker(registrationOf(run), run.flags);
+      } = await installWorker(registrationOf(await inWorkersTeam(run)), run.flags);
       printWorker(run.output, registered, { service }, { Service: service.path });
     },
   ).hook("preAction", () => void requireServiceManager());
@@ -152,9 +169,9 @@ export function startCommand(): Command {
           ),
         ),
     },
-    ({ args: [name], flags, command }) =>
+    async ({ args: [text], flags, command }) =>
       runWorker({
-        name: checkedWorkerName(name),
+        name: await requireLocalName(text),
         target: givenTarget(flags),
         given: givenFlags(command),
         flags,
@@ -184,6 +201,41 @@ function printRemoved(output: Output, removed: Removed): void {
   );
 }
 
+/** Removes what this machine has of a worker, and says what became of its record. */
+async function remove(
+  text: string,
+  flags: RemoveFlags,
+  what: "config" | "service too",
+  output: Output,
+): Promise<Removed> {
+  const reference = checkedReference(text);
+  const name = await localNameOf(reference);
+  const config = name ? await readWorkerConfig(name).catch(() => undefined) : undefined;
+  // Without a config, only the edge knows which team an id is in.
+  const worker =
+    !name && flags.deleteOnServer
+      ? await findByFullReference(await chooseEdge(flags, output), reference)
+      : undefined;
+  const context = worker?.owner ?? (isFullReference(reference) ? config?.context : flags.context);
+  const deleteOnServer = flags.deleteOnServer && Boolean(name ?? worker);
+  const removed = await removeWorker(
+    name ?? reference,
+    { ...flags, context, deleteOnServer },
+    name ? what : "config",
+    output,
+  );
+  printRemoved(output, removed);
+  if (!flags.deleteOnServer && removed.configRemoved) {
+    // Without its config, only the id says which team the worker is in.
+    const command = `tunnel worker rm ${config?.id ?? reference} --delete-on-server`;
+    output.log(
+      "info",
+      `Its record on the edge remains, with its name. To delete it, run: ${command}`,
+    );
+  }
+  return removed;
+}
+
 export function rmCommand(): Command {
   return localCommand<RemoveFlags & EdgeChoice>(
     {
@@ -193,8 +245,8 @@ export function rmCommand(): Command {
       options: withRemoveOptions,
     },
     async ({ output, args: [text], flags }) => {
-      const name = checkedWorkerName(text);
-      printRemoved(output, await removeWorker(name, flags, "config", output));
+      const { name } = await remove(text, flags, "config", output);
+      if (isFullReference(name)) return;
       const level = serviceManager()?.isInstalled(name) ? "warn" : "info";
       output.log(
         level,
@@ -212,9 +264,8 @@ export function uninstallCommand(): Command {
       example: "worker uninstall api --delete-on-server",
       options: (command) => withRemoveOptions(command.option("--force", "carry on past failures")),
     },
-    async ({ output, args: [name], flags }) => {
-      const removed = await removeWorker(checkedWorkerName(name), flags, "service too", output);
-      printRemoved(output, removed);
+    async ({ output, args: [text], flags }) => {
+      const removed = await remove(text, flags, "service too", output);
       if (removed.failures.length > 0)
         output.log("error", `${removed.failures.length} of the steps failed:`);
       for (const failure of removed.failures) output.log("error", `  ${failure}`);

@@ -4,6 +4,7 @@ import { findTunnel, type TunnelRecord } from "../../../database/tunnels.ts";
 import { findUser, type UserRecord } from "../../../database/users.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { TeamRole } from "../../../protocol/api/teams.ts";
+import { workerSubdomain } from "../../../protocol/names.ts";
 import type { UserCall } from "./call.ts";
 import { isAdmin } from "./caller.ts";
 
@@ -40,7 +41,7 @@ export async function tunnelFor(
   noun = "tunnel",
 ): Promise<TunnelRecord> {
   const tunnel = await findTunnel(call.db, reference);
-  if (!tunnel) throw noSuch(noun);
+  if (!tunnel) throw await noSuchTunnel(call, reference, noun);
   const role = await roleTowards(call, tunnel.ownerId);
   const isEdgeAdmin = isAdmin(call.caller) && purpose !== "serve";
   if (!role && !isEdgeAdmin) throw noSuch(noun);
@@ -52,6 +53,19 @@ export async function tunnelFor(
   }
   call.audit.ownerId = tunnel.ownerId;
   return purpose === "serve" ? requireAgentKind(tunnel) : tunnel;
+}
+
+/** The name may be a worker's. It is not taken as that, because the call may be to delete it. */
+async function noSuchTunnel(
+  { db, context: { team } }: UserCall,
+  reference: string,
+  noun: string,
+): Promise<ApiError> {
+  const error = noSuch(noun);
+  if (!team || noun !== "tunnel" || /_|--/.test(reference)) return error;
+  const worker = await findTunnel(db, workerSubdomain(reference, team.slug));
+  if (worker?.ownerId === team.id) error.message += ` For the worker, give ${worker.name}.`;
+  return error;
 }
 
 /** Throws for a site or a redirect, which have no agent. */

@@ -36,6 +36,7 @@ import { loadLiveState } from "../tunnels/to-api.ts";
 import {
   asWorker,
   changedWorkerToApi,
+  inAnyTeam,
   noRoom,
   quotaOf,
   serviceToken,
@@ -108,7 +109,7 @@ export const workerEndpoints = [
   }),
 
   forUsers(routes.getWorker, async (call, { params }) => {
-    const worker = await workerFor(call, params.id, "see");
+    const worker = await workerFor(call, await inAnyTeam(call, params.id), "see");
     const account = await workerQuotaAccount(call.db, worker);
     const [{ lastSeenAt }, usage] = await Promise.all([
       tunnelObject(call.env, worker.id).status(),
@@ -152,7 +153,8 @@ export const workerEndpoints = [
   }),
 
   forUsers(routes.suspendWorker, async (call, { params }) => {
-    const { id, ownerId, suspendedBy } = await workerFor(call, params.id, "see");
+    const reference = await inAnyTeam(call, params.id);
+    const { id, ownerId, suspendedBy } = await workerFor(call, reference, "see");
     await teamFor(call, ownerId, "admin");
     await setWorkerStatus(call.db, id, {
       suspendedBy: isAdmin(call.caller) ? "edge" : (suspendedBy ?? "team"),
@@ -161,7 +163,7 @@ export const workerEndpoints = [
   }),
 
   forUsers(routes.restoreWorker, async (call, { params }) => {
-    const worker = await workerFor(call, params.id, "manage");
+    const worker = await workerFor(call, await inAnyTeam(call, params.id), "manage");
     if (statusOf(worker) === "quarantined") {
       const account = await workerQuotaAccount(call.db, worker);
       if (!(await setWorkerStatus(call.db, worker.id, { expiresAt: null }, quotaOf(account))))

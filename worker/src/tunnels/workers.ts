@@ -1,12 +1,13 @@
 import type { TeamRecord } from "../../../database/teams.ts";
 import { isWorker, statusOf } from "../../../database/tunnel-kinds.ts";
-import { findTunnel, type TunnelRecord } from "../../../database/tunnels.ts";
+import { findTunnel, findWorkersNamed, type TunnelRecord } from "../../../database/tunnels.ts";
 import type { WorkerQuota } from "../../../database/workers.ts";
 import { ApiError } from "../../../protocol/api/errors.ts";
 import type { ListedTunnel } from "../../../protocol/api/tunnels.ts";
 import type { Worker } from "../../../protocol/api/workers.ts";
 import { workerSubdomain } from "../../../protocol/names.ts";
 import type { UserCall } from "../auth/call.ts";
+import { isAdmin } from "../auth/caller.ts";
 import { expiryWithin, scopesWithin } from "../auth/delegation.ts";
 import { noSuch, tunnelFor } from "../auth/permissions.ts";
 import { newToken } from "../base/secrets.ts";
@@ -21,13 +22,32 @@ export function teamOf({ context }: UserCall): TeamRecord {
   );
 }
 
+const isShortName = (reference: string): boolean => !/_|--/.test(reference);
+
+/**
+ * Outside a team's context, a short name stands for the only worker of that name that the caller
+ * can see. Returns a reference that `workerFor` takes.
+ */
+export async function inAnyTeam(call: UserCall, reference: string): Promise<string> {
+  const { db, caller, context } = call;
+  if (context.team || !isShortName(reference)) return reference;
+  const found = await findWorkersNamed(db, reference, isAdmin(caller) ? undefined : caller.user.id);
+  const [only, another] = found;
+  if (!only) throw noSuch("worker");
+  if (!another) return only.id;
+  const subdomains = found.map(({ name }) => name).join(", ");
+  throw new ApiError(
+    "conflict",
+    `Several teams have a worker ${reference}. Give its subdomain, such as: ${subdomains}`,
+  );
+}
+
 export async function workerFor(
   call: UserCall,
   reference: string,
   purpose: "see" | "manage",
 ): Promise<TunnelRecord> {
-  const isShort = !/_|--/.test(reference);
-  const name = isShort ? workerSubdomain(reference, teamOf(call).slug) : reference;
+  const name = isShortName(reference) ? workerSubdomain(reference, teamOf(call).slug) : reference;
   const worker = await tunnelFor(call, name, purpose, "worker");
   if (!isWorker(worker)) throw noSuch("worker");
   call.audit.detail = { worker: worker.name, id: worker.id };
@@ -70,9 +90,7 @@ export async function whyNotCreated(
   const existing = await findTunnel(db, subdomain);
   if (!existing) return noRoom(account);
   const status =
-    statusOf(existing) === "quarantined"
-      ? "is in quarantine, and can be restored"
-      : "exists already";
+    statusOf(existing) === "quarantined" ? "was deleted, and is in quarantine" : "exists already";
   return new ApiError("conflict", `The worker ${subdomain} ${status}.`);
 }
 
