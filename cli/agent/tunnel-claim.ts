@@ -10,6 +10,8 @@ import { Failure } from "../base/failure.ts";
 export interface GeneratedName {
   name: string;
   token?: string;
+  /** Names to try next if this one belongs to another account. */
+  others?: string[];
 }
 
 export type ClaimedTunnel = Tunnel & { loginByDefault?: boolean };
@@ -36,6 +38,7 @@ export interface ClaimOptions {
 export class TunnelClaim {
   readonly #options: ClaimOptions;
   readonly #warn: (message: string) => void;
+  readonly #taken = new Set<string>();
   #claim: { server: string; tunnel: Promise<ClaimedTunnel> } | undefined;
   #held: GeneratedName | undefined;
   #generation: { id: string; value: number } | undefined;
@@ -69,9 +72,9 @@ export class TunnelClaim {
 
   async #requestClaim(signal: AbortSignal): Promise<ClaimedTunnel> {
     const { token, ...tunnel } = await (this.#options.edge.token
-      ? this.#claimByName(signal)
+      ? this.#claimAsUser(signal)
       : this.#claimAnonymously(signal));
-    this.#held = { name: tunnel.name, token };
+    this.#held = { name: tunnel.name, token, others: this.#otherNames(tunnel.name) };
     await this.#options.onClaim?.(this.#held);
     // The first generation is kept, so that claiming again does not undo a `tunnel close`.
     if (this.#generation?.id !== tunnel.id)
@@ -79,10 +82,41 @@ export class TunnelClaim {
     return { ...tunnel, generation: this.#generation.value };
   }
 
-  async #claimByName(signal: AbortSignal): Promise<ClaimedTunnel & { token?: string }> {
-    const { name, aliases, region, protocol, isPublic, tlsPassthrough } = this.#options;
+  #otherNames(claimed: string): string[] {
+    const names = new Set([...this.#taken, ...(this.#held?.others ?? [])]);
+    return [...names].filter((name) => name !== claimed);
+  }
+
+  /** Last time's name may belong to another account, if the user has since signed in again. */
+  async #claimAsUser(signal: AbortSignal): Promise<ClaimedTunnel & { token?: string }> {
+    const held = this.#held;
     // A name from open mode belongs to its token, and not to the user who has since signed in.
-    const last = this.#options.edge.token && this.#held?.token ? undefined : this.#held?.name;
+    if (!held || held.token) return this.#claimByName(undefined, signal);
+    // A tunnel that has been online must not move to another URL.
+    if (this.#generation) return this.#claimByName(held.name, signal);
+
+    for (const name of [held.name, ...(held.others ?? [])]) {
+      try {
+        return await this.#claimByName(name, signal);
+      } catch (error) {
+        const isTaken = error instanceof EdgeRefusal && error.code === "name_taken";
+        if (!isTaken || !error.message.includes(`"${name}"`)) throw error;
+        if (this.#taken.size === 0)
+          this.#warn(
+            `Last time's name, ${name}, is not yours. You get another tunnel, with its own rules.`,
+          );
+        this.#taken.add(name);
+      }
+    }
+    return this.#claimByName(undefined, signal);
+  }
+
+  /** `last` is a name that the edge generated before. */
+  async #claimByName(
+    last: string | undefined,
+    signal: AbortSignal,
+  ): Promise<ClaimedTunnel & { token?: string }> {
+    const { name, aliases, region, protocol, isPublic, tlsPassthrough } = this.#options;
     const body = {
       name: name ?? last,
       isRemembered: name === undefined,
@@ -116,7 +150,7 @@ export class TunnelClaim {
     }
     try {
       if (this.#held?.token)
-        return { ...(await this.#claimByName(signal)), token: this.#held.token };
+        return { ...(await this.#claimByName(this.#held.name, signal)), token: this.#held.token };
     } catch (error) {
       if (!(error instanceof EdgeRefusal && error.isFinal) || this.#generation) throw error;
       this.#warn(`Last time's name, ${this.#held?.name}, has expired.`);

@@ -22,7 +22,8 @@ export class EdgeRefusal extends Failure {
   readonly reason: string | undefined;
 
   constructor(status: number, { code, message, suggestions = [], reason }: ApiErrorBody["error"]) {
-    super(code, message, ADVICE[code]);
+    // The API calls a tunnel's further hostnames aliases, and no option has that name.
+    super(code, message.replace(/^aliases: "/, 'The hostname "'), ADVICE[code]);
     this.status = status;
     this.suggestions = suggestions;
     this.reason = reason;

@@ -1,8 +1,12 @@
 import type { Command } from "commander";
 import * as routes from "../../protocol/api/hostnames.ts";
+import { createTunnel } from "../../protocol/api/tunnels.ts";
+import { nameProblem } from "../../protocol/names.ts";
 import { collect } from "../api/api.ts";
+import { EdgeRefusal } from "../api/edge-errors.ts";
 import { printDone, printList, shortTime } from "../ui/table.ts";
-import { apiCommand, commandGroup } from "./api-command.ts";
+import { findWorker } from "../workers/register.ts";
+import { apiCommand, type ApiRun, commandGroup } from "./api-command.ts";
 import { checkRelease } from "./check-release.ts";
 
 export function subdomainCommands(): Command {
@@ -78,6 +82,29 @@ export function subdomainCommands(): Command {
   ]);
 }
 
+/** An agent cannot start with a domain that is not approved, so its tunnel may not exist yet. */
+async function requestDomain({
+  api,
+  edge,
+  output,
+  args: [hostname, typed],
+}: ApiRun<unknown>): Promise<routes.Domain> {
+  const request = (tunnel: string): Promise<routes.Domain> =>
+    api.call(routes.requestDomain, { body: { hostname, tunnel } });
+  const name = typed.toLowerCase();
+  try {
+    return await request(name);
+  } catch (error) {
+    if (!(error instanceof EdgeRefusal && error.code === "not_found")) throw error;
+    const worker = edge.context === "personal" ? undefined : await findWorker(api, name);
+    if (worker) return request(worker.id);
+    if (nameProblem(name)) throw error;
+    const { id } = await api.call(createTunnel, { body: { subdomain: name } });
+    output.log("info", `There was no tunnel ${name}, so it was created.`);
+    return request(id);
+  }
+}
+
 export function domainCommands(): Command {
   return commandGroup("domain", "serve a tunnel at a hostname of your own", [
     apiCommand(
@@ -86,13 +113,13 @@ export function domainCommands(): Command {
         summary: "ask for a custom domain; an admin approves it",
         example: "domain add app.example.org staging",
       },
-      async ({ api, output, args: [hostname, tunnel] }) => {
-        const domain = await api.call(routes.requestDomain, { body: { hostname, tunnel } });
+      async (run) => {
+        const domain = await requestDomain(run);
         const next =
           domain.status === "pending"
             ? ` once an admin runs: tunnel domain approve ${domain.id}`
             : ".";
-        printDone(output, domain, `${domain.hostname} serves ${domain.tunnel}${next}`);
+        printDone(run.output, domain, `${domain.hostname} serves ${domain.tunnel}${next}`);
       },
     ),
 

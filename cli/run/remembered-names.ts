@@ -7,11 +7,15 @@ import type { TunnelSpec } from "../options/tunnel-spec.ts";
 import type { ChosenEdge } from "../profiles/choose-edge.ts";
 import type { Output } from "../ui/output.ts";
 
+const MAX_OTHER_NAMES = 4;
+
 const Entry = z.object({
   version: z.literal(1),
   name: z.string(),
   /** For a tunnel opened without an account, this token is the only way to claim it again. */
   token: z.string().optional(),
+  /** Names that were taken when last tried, usually by an account that was used here before. */
+  others: z.array(z.string()).optional(),
 });
 type Entry = z.infer<typeof Entry>;
 
@@ -34,13 +38,12 @@ export async function withRememberedName(
   const path = homePath("names", `${digest.slice(0, 32)}.json`);
   const remembered = isFresh ? undefined : await readEntry(path);
 
-  const onClaim = async ({ name, token }: Omit<Entry, "version">): Promise<void> => {
+  const onClaim = async ({ name, token, others }: Omit<Entry, "version">): Promise<void> => {
     if (name === remembered?.name) return;
-    await writePrivateFile(path, `${JSON.stringify({ version: 1, name, token, ...key })}\n`).catch(
-      (error: unknown) => {
-        output.log("warn", `The name could not be saved for next time: ${messageOf(error)}`);
-      },
-    );
+    const entry = { version: 1, name, token, others: others?.slice(0, MAX_OTHER_NAMES), ...key };
+    await writePrivateFile(path, `${JSON.stringify(entry)}\n`).catch((error: unknown) => {
+      output.log("warn", `The name could not be saved for next time: ${messageOf(error)}`);
+    });
   };
   return { ...options, edge, remembered, onClaim };
 }

@@ -34,6 +34,7 @@ import { requireEmptyInbox } from "./backlogs.ts";
 import { checkedAlias, refuseExcluded } from "./names.ts";
 import { randomName, suggestNames } from "./random-names.ts";
 import { firstRules } from "./rules.ts";
+import { unapprovedDomain } from "./unapproved-domains.ts";
 
 /** A claim that loses a race is repeated, to learn who won. Only a random name can lose twice. */
 const MAX_ATTEMPTS = 3;
@@ -61,6 +62,7 @@ export async function claim(
       const { id, hasChanged, moved } = await claimNames(call, {
         ...wanted,
         name,
+        isMadeUp: !wanted.name,
         mustBeNew: wanted.mustBeNew || !wanted.name,
       });
       const tunnel = await findTunnel(call.db, id);
@@ -95,7 +97,7 @@ export async function addAliases(
 
 async function claimNames(
   call: UserCall,
-  wanted: Claim & { name: string },
+  wanted: Claim & { name: string; isMadeUp: boolean },
 ): Promise<{ id: string; hasChanged: boolean; moved: Holder[] }> {
   const { db, context } = call;
   const names = [...new Set([wanted.name, ...wanted.aliases])];
@@ -116,12 +118,8 @@ async function claimNames(
     (name) => !holders.some((held) => held.name === name && held.tunnelId === id),
   );
   const unapproved = missing.find((name) => name.includes("."));
-  if (unapproved) {
-    throw new ApiError(
-      "invalid_request",
-      `aliases: "${unapproved}" is not an approved custom domain of this tunnel`,
-    );
-  }
+  if (unapproved)
+    throw await unapprovedDomain(call, unapproved, wanted.isMadeUp ? undefined : wanted.name);
   const placeholder = wanted.kind && (await findPlaceholder(call, moved));
   if (!placeholder) for (const holder of moved) await checkMovable(call, holder);
   if (own) await recordUses(db, { [id]: Date.now() });
