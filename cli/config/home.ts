@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, open, readFile, rename, rm } from "node:fs/promises";
+import { mkdir, open, readFile, rm } from "node:fs/promises";
 import { homedir, userInfo } from "node:os";
 import { dirname, resolve } from "node:path";
 import { codeOf } from "../base/failure.ts";
+import { rename } from "../base/rename.ts";
 
 /** A container's user may have no home. The path that Debian gives such users then stands in. */
 export function userHome(): string {
