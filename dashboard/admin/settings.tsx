@@ -49,11 +49,20 @@ const groupsFor = (settings: Settings): Record<string, Setting[]> => ({
     },
     { key: "requireLogin", label: "Tunnels require a login by default", kind: "flag" },
     { key: "signIn.oidcOnly", label: "Sign in through OIDC only", kind: "flag" },
+    {
+      key: "allowedOrigins",
+      label: "Origins that may call the API",
+      hint: "Their pages need a token. Cookies never work from there.",
+      example: "https://app.example.com",
+      kind: "list",
+    },
   ],
   "Limits on every tunnel": numbers("limits", {
     requestsPerMinute: "Requests a minute",
     requestsPerMinutePerVisitor: "Requests a minute for each visitor",
     maxBodyBytes: "Largest body",
+    maxResponseBytes: "Largest response",
+    maxConnections: "Connections at once",
     tunnelsPerOwner: "Tunnels for each owner",
   }),
   "Tunnels without an account": [
