@@ -1,8 +1,10 @@
 import { createServer, type IncomingMessage } from "node:http";
+import { startsWithSegments } from "../../protocol/paths.ts";
 import { type AnyTarget, isApp, type Target } from "../agent/target.ts";
 import { Failure, messageOf } from "../base/failure.ts";
 import { isLoopback } from "../base/loopback.ts";
 import { listenOnLoopback } from "../base/ports.ts";
+import { NGROK_PATH, ngrokAnswer } from "./ngrok-api.ts";
 import type { StatusStore, TunnelView } from "./status-store.ts";
 
 export interface StatusServer {
@@ -10,7 +12,7 @@ export interface StatusServer {
   close: () => void;
 }
 
-/** Serves `/health`, `/status`, `/requests` and `/refusals` to programs on this machine. */
+/** Serves the state of the tunnels to programs on this machine. */
 export async function startStatusServer(
   statusStore: StatusStore,
   wantedPort: number,
@@ -49,7 +51,7 @@ function answer(
     return refusal(403, "forbidden", "This is for programs on this machine.");
   if (method !== "GET" && method !== "HEAD") return refusal(405, "method_not_allowed", "Use GET.");
 
-  const [path, query] = url.split("?");
+  const [path = "", query] = url.split("?");
   const { tunnels, reloadError } = statusStore;
   if (path === "/health") {
     const online = tunnels.filter(({ state }) => state === "online").length;
@@ -60,8 +62,16 @@ function answer(
     ];
   }
   if (path === "/status") return [200, { tunnels: tunnels.map(statusOf), reloadError }];
+  if (startsWithSegments(path, NGROK_PATH)) {
+    const body = ngrokAnswer(tunnels, path);
+    return body ? [200, body] : refusal(404, "not_found", "No tunnel of that name is online.");
+  }
   if (path !== "/requests" && path !== "/refusals")
-    return refusal(404, "not_found", "There are /health, /status, /requests and /refusals.");
+    return refusal(
+      404,
+      "not_found",
+      "There are /health, /status, /requests, /refusals and /api/tunnels.",
+    );
 
   const only = new URLSearchParams(query).get("tunnel");
   const entries = tunnels
