@@ -23,7 +23,7 @@ export const LAYERS: Record<string, string[]> = {
     "main.ts",
     "commands",
     "mcp doctor update file-service",
-    "library tunnels-file workers connect history sites deploy",
+    "library tunnels-file workers connect history sites deploy habits import",
     "run",
     "options profiles",
     "host-modes folders",

@@ -10,6 +10,7 @@ import { replayCommand } from "./history/replay.ts";
 import { requestCommands } from "./history/requests.ts";
 import { domainCommands, subdomainCommands } from "./hostnames.ts";
 import { httpCommand } from "./http.ts";
+import { importCommand } from "./import.ts";
 import { connectCommand, p2pCommand, socketCommand } from "./peers.ts";
 import { redirectCommands } from "./redirects.ts";
 import { serveCommand } from "./serve.ts";
@@ -48,6 +49,7 @@ export function buildProgram(): Command {
       p2pCommand(),
       connectCommand(),
       startCommand(),
+      importCommand(),
       serviceCommands(),
       workerCommands(),
     ],

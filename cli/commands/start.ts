@@ -7,6 +7,7 @@ import { blockedWebhookWarnings } from "../agent/blocked-webhooks.ts";
 import { idleSecretWarnings } from "../agent/rule-warnings.ts";
 import { formatTarget } from "../agent/target.ts";
 import { Failure } from "../base/failure.ts";
+import { findOtherConfig, importCommandFor } from "../config/other-tools.ts";
 import { configPath, readConfig } from "../config/user-config.ts";
 import type { EdgeChoice } from "../profiles/choose-edge.ts";
 import type { ObserverFlags } from "../run/observers.ts";
@@ -95,9 +96,12 @@ export async function findFile(given: string | undefined): Promise<string> {
   const nearby = given ?? ["tunnels.yaml", "tunnels.yml"].find((name) => existsSync(name));
   if (nearby) return resolve(nearby);
   if ((await readConfig()).tunnels !== undefined) return configPath();
+  const other = findOtherConfig();
   throw new Failure(
     "no_config",
     `There is no tunnels.yaml here, and no tunnels: in ${configPath()}.`,
-    "Create one that holds, for a start: tunnels: [{ port: 3000 }]",
+    other
+      ? `Create one, or convert another tool's config with: ${importCommandFor(other)}`
+      : "Create one that holds, for a start: tunnels: [{ port: 3000 }]",
   );
 }

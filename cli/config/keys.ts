@@ -19,6 +19,9 @@ export const OWN_KEYS = {
   context: "personal or team:<slug>",
 };
 
+/** `tunnel import` writes this key where a tunnel had an access rule that it could not convert. */
+export const LOST_RULES_KEY = "lost_rules";
+
 export const KEY_ALIASES: Record<string, string> = {
   local_port: "port",
   protocol: "proto",

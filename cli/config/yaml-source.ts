@@ -88,7 +88,7 @@ export class YamlNode {
 
   /** Returns a single value as it was typed, with `${NAME}` and `${NAME:-default}` filled in. */
   text(): string {
-    return this.withLine(() => fillVariables(this.#typed()));
+    return this.withLine(() => fillVariables(this.typed()));
   }
 
   truth(): boolean {
@@ -101,12 +101,13 @@ export class YamlNode {
   secret(warnings: string[]): string {
     const isLiteral = isScalar(this.#node) && this.#node.tag === STRING_TAG;
     const wayToKeep = " To keep the text as it is, put !!str before it.";
-    const warning = !isLiteral && this.withLine(() => checkSecretText(this.#typed(), wayToKeep));
+    const warning = !isLiteral && this.withLine(() => checkSecretText(this.typed(), wayToKeep));
     if (warning) warnings.push(this.error(warning).message);
     return this.text();
   }
 
-  #typed(): string {
+  /** Returns a single value as it was typed, with no variable filled in. */
+  typed(): string {
     if (!isScalar(this.#node) && this.#node !== null) throw this.error("must be a single value");
     const typed = typeof this.#node?.value === "string" ? this.#node.value : "";
     if (typed.includes("\uFFFD"))

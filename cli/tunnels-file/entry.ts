@@ -1,7 +1,14 @@
 import { labelOf } from "../agent/routes.ts";
 import { anchorTarget, localPortOf, NO_TARGET } from "../agent/target.ts";
 import { codeOf } from "../base/failure.ts";
-import { KEY_ALIASES, normalKey, OPTION_KEYS, OWN_KEYS, unknownKey } from "../config/keys.ts";
+import {
+  KEY_ALIASES,
+  LOST_RULES_KEY,
+  normalKey,
+  OPTION_KEYS,
+  OWN_KEYS,
+  unknownKey,
+} from "../config/keys.ts";
 import type { YamlNode } from "../config/yaml-source.ts";
 import type { Defaults } from "../options/defaults.ts";
 import { InvalidOption, requireApplicable, TunnelFlags } from "../options/flags.ts";
@@ -83,6 +90,10 @@ function readFields(node: YamlNode): Map<string, YamlNode> {
   const fields = new Map<string, YamlNode>();
   for (const [typed, value] of node.entries()) {
     const normal = normalKey(typed);
+    if (normal === LOST_RULES_KEY) {
+      const fix = `add a rule in its place, such as require_login: true, and delete ${normal}`;
+      throw value.error(`this tunnel lost an access rule when it was imported; ${fix}`);
+    }
     if (!KNOWN_KEYS.includes(normal)) throw value.error(unknownKey(typed, KNOWN_KEYS));
     const key = KEY_ALIASES[normal] ?? normal;
     if (fields.has(key)) throw value.error(`${key} is given twice`);

@@ -1,4 +1,4 @@
-import { basename, dirname } from "node:path";
+import { basename, dirname, relative } from "node:path";
 import { Failure } from "../base/failure.ts";
 import { readIfPresent } from "../config/home.ts";
 import {
@@ -8,6 +8,7 @@ import {
   TOP_LEVEL_KEYS,
   unknownKey,
 } from "../config/keys.ts";
+import { importCommandFor, toolOf } from "../config/other-tools.ts";
 import { decodeTextFile } from "../config/text-file.ts";
 import { configPath, keyWarnings, readConfigIfReachable } from "../config/user-config.ts";
 import { type YamlNode, YamlSource } from "../config/yaml-source.ts";
@@ -29,6 +30,16 @@ export async function readTunnelsFile(path: string): Promise<TunnelsFile> {
   const bytes = await readIfPresent(path);
   if (!bytes) throw new Failure("no_config", `There is no file ${path}.`);
   const { root } = new YamlSource(basename(path), bytes);
+  return readRoot(root, path, bytes).catch((error: unknown) => {
+    const tool = toolOf(root);
+    if (!tool || !(error instanceof Failure)) throw error;
+    const command = importCommandFor(relative(".", path));
+    const advice = `This looks like a config of ${tool}. Convert it with: ${command}`;
+    throw new Failure(error.code, error.message, advice);
+  });
+}
+
+async function readRoot(root: YamlNode, path: string, bytes: Buffer): Promise<TunnelsFile> {
   const fields = new Map(
     root.isMap ? root.entries().map(([key, value]) => [normalKey(key), value]) : [],
   );
