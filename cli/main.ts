@@ -3,7 +3,9 @@ import { CommanderError } from "commander";
 import { tuneHeap } from "./agent/heap.ts";
 import { splitArgv } from "./base/argv.ts";
 import { codeOf, Failure } from "./base/failure.ts";
-import { buildProgram, expandShorthand } from "./commands/program.ts";
+import { OVERVIEW } from "./commands/overview.ts";
+import { inOwnWords } from "./commands/own-words.ts";
+import { buildProgram } from "./commands/program.ts";
 import { applyEnvFiles, cloudflaredWarnings, hideUnsetVariables } from "./commands/variables.ts";
 import { isSwitchedOn } from "./config/environment.ts";
 import { explainHomeError } from "./config/unusable-home.ts";
@@ -19,7 +21,11 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 function usageFailure({ message }: CommanderError): Failure {
-  const text = message.replace(/^error: /, "").replaceAll("\n", " ");
+  const text = message
+    .replace(/^error: /, "")
+    .replaceAll("\n", " ")
+    // The value of an unknown option may be a secret.
+    .replace(/^(unknown option '[^=']*)=.*'/, "$1'");
   return new Failure("usage", text, "Add --help to see what the command takes.");
 }
 
@@ -30,7 +36,12 @@ try {
   const program = buildProgram();
   hideUnsetVariables(program);
   const rest = process.argv.slice(2 + ownArgs.length);
-  await program.parseAsync([...expandShorthand(words, program), ...rest], { from: "user" });
+  if (process.argv.length === 2) {
+    process.stderr.write(OVERVIEW);
+    process.exitCode = 1;
+  } else {
+    await program.parseAsync([...inOwnWords(words, program), ...rest], { from: "user" });
+  }
 } catch (error) {
   const isHelp = error instanceof CommanderError && /help|version/i.test(error.code);
   process.exitCode = isHelp ? error.exitCode : 1;

@@ -2,6 +2,7 @@ import { existsSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Command, Option } from "commander";
 import { expect, test } from "vitest";
+import { inOwnWords } from "../cli/commands/own-words.ts";
 import { buildProgram, expandShorthand } from "../cli/commands/program.ts";
 import { OPTION_KEYS, OWN_KEYS, TOP_LEVEL_KEYS } from "../cli/config/keys.ts";
 import { variablesOf } from "../cli/options/option-variables.ts";
@@ -115,7 +116,9 @@ test.for(PAGES)("the commands and flags in %s exist", (page) => {
     ([, line = ""]) => line.split(" -- ")[0]?.trim() ?? "",
   );
   const unknown = lines.filter((line) => {
-    const words = expandShorthand(line.split(/ +/), program);
+    // Only that guide may show other tools' flags.
+    const expand = page.endsWith("from-ngrok.md") ? inOwnWords : expandShorthand;
+    const words = expand(line.split(/ +/), program);
     let command = program;
     for (const word of words) {
       const next = command.commands.find((each) => [each.name(), ...each.aliases()].includes(word));
