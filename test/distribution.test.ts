@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { gzipSync } from "node:zlib";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { createTar } from "nanotar";
 import { expect, test } from "vitest";
 import { sha256 } from "../cli/base/digest.ts";
@@ -33,6 +33,12 @@ function installed(version: string) {
     run: (args: string[], options?: CliOptions) => runAsAdmin(edge, args, { ...options, command }),
   };
 }
+
+test("the tarball ends with two empty blocks, whatever the size of its files", () => {
+  const tar = gunzipSync(tarball);
+  // The files fill whole records of 10,240 bytes, and the mark comes after them.
+  expect(tar.subarray(tar.length - (tar.length % 10_240))).toEqual(Buffer.alloc(1024));
+});
 
 test("the edge serves the build's own tarball, whose CLI is up to date with it", async () => {
   expect(release).toEqual(JSON.parse(readFileSync(join(ROOT, "dist/assets/cli.json"), "utf8")));

@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
+import { fsync } from "node:fs";
 import { mkdir, open, readFile, rm } from "node:fs/promises";
 import { homedir, userInfo } from "node:os";
 import { dirname, resolve } from "node:path";
+import { promisify } from "node:util";
 import { codeOf } from "../base/failure.ts";
 import { rename } from "../base/rename.ts";
 
@@ -38,7 +40,8 @@ export async function writePrivateFile(path: string, content: string): Promise<v
     const file = await open(draft, "wx", 0o600);
     try {
       await file.writeFile(content);
-      await file.sync();
+      // Under `yarn dlx`, a file handle has no `sync` method that works.
+      await promisify(fsync)(file.fd);
     } finally {
       await file.close();
     }

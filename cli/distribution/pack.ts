@@ -27,6 +27,12 @@ async function filesIn(folder: string): Promise<string[]> {
   return paths.flat();
 }
 
+/**
+ * A tar ends with two empty blocks. nanotar leaves them out when the files happen to fill its last
+ * record, and npm 10 then sometimes refuses the archive as truncated.
+ */
+const withEndMark = (tar: Uint8Array): Uint8Array => Buffer.concat([tar, Buffer.alloc(1024)]);
+
 /** Packs this package as npm would. It has no scripts, so unpacking it installs it. */
 export async function packTar(): Promise<Uint8Array> {
   const read = (path: string): Promise<Buffer> => readFile(join(PACKAGE_DIRECTORY, path));
@@ -41,13 +47,14 @@ export async function packTar(): Promise<Uint8Array> {
     },
     ...(await Promise.all(paths.map(async (path) => ({ path, data: await read(path) })))),
   ];
-  return createTar(
+  const tar = createTar(
     files.map(({ path, data }) => ({
       name: `package/${path}`,
       data,
       attrs: { mode: path === bin.tunnel ? "755" : "644", mtime: FIXED_TIME },
     })),
   );
+  return withEndMark(tar);
 }
 
 /** Returns the assets through which an edge serves this package, keyed by their paths. */
