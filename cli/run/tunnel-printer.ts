@@ -15,6 +15,7 @@ import {
   ruleLines,
 } from "./event-lines.ts";
 import { inspectionJson, inspectionLines } from "./inspection.ts";
+import { safariHint } from "./safari-hint.ts";
 import type { TunnelObserver } from "./tunnel-observer.ts";
 
 export interface PrinterOptions {
@@ -151,6 +152,8 @@ export class TunnelPrinter implements TunnelObserver {
         "warn",
         "This URL works on this machine only. For a public one, run: tunnel deploy",
       );
+      const hint = safariHint(event.url);
+      if (hint) this.#log(name, "info", hint);
     } else {
       const who = ["it", ...event.guards.map((guard) => GUARD_WORDS[guard])].join(" and ");
       this.#log(name, "info", `This URL is public: anyone who has ${who} can reach your app.`);
