@@ -174,11 +174,7 @@ describe("a home that cannot be entered", () => {
   const command = [...dropsRoot, process.execPath, CLI_PATH];
 
   test("does not stop a tunnel whose edge and token are in variables", async () => {
-    await using opened = await openTunnel(edge, mirror, {
-      home,
-      command,
-      args: ["--subdomain", "box"],
-    });
+    await using opened = await openTunnel(edge, mirror, { home, command });
     expect((await visit(opened.url)).status).toBe(200);
     expect(opened.cli.stderr).toContain("so its profiles and defaults are not used");
   });

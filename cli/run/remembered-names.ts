@@ -2,7 +2,8 @@ import * as z from "zod";
 import type { AgentOptions } from "../agent/agent.ts";
 import { sha256 } from "../base/digest.ts";
 import { Failure, messageOf } from "../base/failure.ts";
-import { homePath, readIfPresent, writePrivateFile } from "../config/home.ts";
+import { homePath, writePrivateFile } from "../config/home.ts";
+import { readIfReachable } from "../config/unusable-home.ts";
 import type { TunnelSpec } from "../options/tunnel-spec.ts";
 import type { ChosenEdge } from "../profiles/choose-edge.ts";
 import type { Output } from "../ui/output.ts";
@@ -49,7 +50,7 @@ export async function withRememberedName(
 }
 
 async function readEntry(path: string): Promise<Entry | undefined> {
-  const bytes = await readIfPresent(path);
+  const bytes = await readIfReachable(path);
   try {
     return bytes && Entry.parse(JSON.parse(bytes.toString()));
   } catch (cause) {
