@@ -8,7 +8,7 @@ import { Compression } from "./compression.ts";
 import { INITIAL_CREDIT } from "./credit.ts";
 import { ProtocolError } from "./errors.ts";
 import { encodeCompressed, encodeData, packMessage } from "./frames.ts";
-import { KiB, MAX_COMPRESSED_DATA_BYTES, MiB } from "./limits.ts";
+import { HEARTBEAT_DEADLINE_MS, KiB, MAX_COMPRESSED_DATA_BYTES, MiB } from "./limits.ts";
 import type { Stream } from "./stream.ts";
 
 const TEXT = sampleText(MiB);
@@ -171,6 +171,15 @@ describe("choosing what to compress", () => {
     session.brotli.qualities.clear();
     download(session, TEXT, link);
     expect(session.brotli.qualities).toEqual(new Set([2]));
+  });
+
+  test("text that hardly shrinks does not outlast the heartbeat on a link of 64 kbit/s", () => {
+    const { link, ends } = setUp();
+    ends.edge[0].stream.write(Buffer.from(RANDOM.toString("base64")));
+    link.flush();
+    const longest = Math.max(...link.wire.agent.map(({ message }) => message.length));
+    const bytesPerMs = 8;
+    expect(longest / bytesPerMs).toBeLessThan(HEARTBEAT_DEADLINE_MS);
   });
 
   test("the size of one stream's bytes does not depend on another's", () => {

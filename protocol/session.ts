@@ -26,6 +26,8 @@ import { Turns } from "./turns.ts";
 const MAX_URGENT_BYTES = 2 * MiB;
 /** Text shrinks about this much, so a compressed frame takes this many messages' worth of it. */
 const USUAL_COMPRESSION = 4;
+/** A frame may hardly shrink. If it then outlasted the heartbeat, so would each resending of it. */
+const MAX_TURN_MS = 2000;
 /** A small response may make its message a little too long, and is then not split over two. */
 const MIN_TURN_BYTES = 4 * KiB;
 
@@ -238,9 +240,7 @@ export class Session {
     const { compression, link } = this;
     const data = stream.nextData;
     const compresses = data && compression?.mayHelp(data, link.bytesPerMs);
-    const maxBytes = compresses
-      ? Math.min(USUAL_COMPRESSION * link.messageBytes, MAX_COMPRESSED_DATA_BYTES)
-      : Math.max(roomBytes, MIN_TURN_BYTES);
+    const maxBytes = compresses ? compressedTurnBytes(link) : Math.max(roomBytes, MIN_TURN_BYTES);
     const frames = stream.takeFrames(maxBytes);
     const { meter } = this.#options;
     const dataBytes = frames.find(isData)?.length ?? 0;
@@ -248,4 +248,10 @@ export class Session {
     this.#waiting.finish(stream, dataBytes, stream.canSend);
     return { frames, compression: compresses ? compression : undefined };
   }
+}
+
+/** Returns how many plain bytes to take for a frame that will be compressed. */
+function compressedTurnBytes({ messageBytes, bytesPerMs }: Link): number {
+  const safeBytes = Math.max(messageBytes, Math.floor(bytesPerMs * MAX_TURN_MS));
+  return Math.min(USUAL_COMPRESSION * messageBytes, safeBytes, MAX_COMPRESSED_DATA_BYTES);
 }
