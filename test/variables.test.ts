@@ -108,6 +108,12 @@ describe("a rule's variable", () => {
     expect(opened.cli.stderr).toContain("set the tunnel's rules: TUNNEL_PUBLIC_PATH.");
   });
 
+  test("is named when it holds an empty password", async () => {
+    const { code, stderr } = await tunnel("create unguarded", { TUNNEL_AUTH: "" });
+    expect(code).toBe(1);
+    expect(stderr).toContain("TUNNEL_AUTH is empty");
+  });
+
   test("changes nothing that is saved", async () => {
     await tunnel("create saved --allow-cidr 192.0.2.1");
     const before = await rulesOf("saved");
@@ -141,9 +147,12 @@ describe("--env-file", () => {
     expect((await visit(opened.url, { headers })).status).toBe(200);
   });
 
-  test("warns of a misspelt protection", async () => {
-    write("typo.env", "TUNNEL_PASWORD=sesame");
-    expect((await tunnel("--env-file typo.env whoami")).stderr).toContain("Use TUNNEL_PASSWORD.");
+  test.each([
+    ["TUNNEL_PASWORD=sesame", "Use TUNNEL_PASSWORD."],
+    ["", "sets no variables"],
+  ])("warns of %j", async (content, warning) => {
+    write("odd.env", content);
+    expect((await tunnel("--env-file odd.env whoami")).stderr).toContain(warning);
   });
 
   test.each([

@@ -96,7 +96,9 @@ function valueOf(assignment: Assignment, warnings: string[]): string {
 export async function loadEnvFiles(paths: string[], warnings: string[]): Promise<string[]> {
   const loaded = new Set<string>();
   for (const path of paths) {
-    for (const assignment of await readEnvFile(path)) {
+    const assignments = await readEnvFile(path);
+    if (assignments.length === 0) warnings.push(`The env file ${path} sets no variables.`);
+    for (const assignment of assignments) {
       const { name } = assignment;
       if (process.env[name]?.trim() && !loaded.has(name)) continue;
       process.env[name] = valueOf(assignment, warnings);

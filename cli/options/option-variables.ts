@@ -106,5 +106,10 @@ export function ruleVariableWarnings(variables: TunnelFlags): string[] {
     .filter(({ option }) => ruleOf(option) || option.name === "defaults")
     .filter(({ option }) => option.name in variables)
     .map(({ variable }) => variable);
-  return used.length > 0 ? [`These variables set the tunnel's rules: ${used.join(", ")}.`] : [];
+  // The error for an empty password does not know where the password came from.
+  const empty = RULES.filter(({ name }) => Reflect.get(variables, name) === "");
+  return [
+    ...(used.length > 0 ? [`These variables set the tunnel's rules: ${used.join(", ")}.`] : []),
+    ...empty.map(({ variable }) => `${variable} is empty. Give it a value, or remove it.`),
+  ];
 }
