@@ -7,6 +7,7 @@ import { OVERVIEW } from "./commands/overview.ts";
 import { inOwnWords } from "./commands/own-words.ts";
 import { buildProgram } from "./commands/program.ts";
 import { applyEnvFiles, cloudflaredWarnings, hideUnsetVariables } from "./commands/variables.ts";
+import { refuseConvertedPaths, withPowerShellAdvice } from "./commands/windows-shells.ts";
 import { isSwitchedOn } from "./config/environment.ts";
 import { explainHomeError } from "./config/unusable-home.ts";
 import { Output } from "./ui/output.ts";
@@ -31,6 +32,7 @@ function usageFailure({ message }: CommanderError): Failure {
 
 const { ownArgs } = splitArgv();
 try {
+  refuseConvertedPaths(ownArgs);
   const { words, warnings } = await applyEnvFiles(ownArgs);
   new Output({}).warnAll([...warnings, ...cloudflaredWarnings()]);
   const program = buildProgram();
@@ -50,6 +52,7 @@ try {
       json: ownArgs.includes("--json") || isSwitchedOn("TUNNEL_JSON"),
       debug: ownArgs.includes("--debug") || isSwitchedOn("TUNNEL_DEBUG"),
     });
-    output.fail(error instanceof CommanderError ? usageFailure(error) : explainHomeError(error));
+    const failure = error instanceof CommanderError ? usageFailure(error) : explainHomeError(error);
+    output.fail(withPowerShellAdvice(failure, process.argv.slice(2)));
   }
 }

@@ -6,7 +6,7 @@ import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { afterAll, expect, test } from "vitest";
 import { appServer, listen, mirror } from "./harness/app.ts";
-import { CLI_PATH, runCli } from "./harness/cli.ts";
+import { runCli } from "./harness/cli.ts";
 import { edgeForFile } from "./harness/file-edge.ts";
 import { receiver } from "./harness/history.ts";
 import { problemsOf, unportablePatterns } from "./harness/json-schemas.ts";
@@ -28,7 +28,9 @@ const plugin = JSON.parse(readFileSync(join(ROOT, "plugin/.claude-plugin/plugin.
 /** The official client, started as the plugin says, with nothing but the saved profile. */
 async function mcp() {
   const client = new Client({ name: "test", version: "1" });
-  const args = [CLI_PATH, ...plugin.mcpServers.tunnel.args];
+  const args = plugin.mcpServers.tunnel.args.map((word) =>
+    word.replace("${CLAUDE_PLUGIN_ROOT}", join(ROOT, "plugin")),
+  );
   await client.connect(
     new StdioClientTransport({ command: process.execPath, args, env: { TUNNEL_HOME: home.path } }),
   );

@@ -2,14 +2,10 @@ import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { formatTarget, parseAnyTarget } from "../../agent/target.ts";
 import { Failure, messageOf } from "../../base/failure.ts";
-import { untilSignalled } from "../../base/signals.ts";
-import { integerFrom } from "../../options/arguments.ts";
 import { chooseEdge, type EdgeChoice } from "../../profiles/choose-edge.ts";
-import { printable } from "../../ui/printable.ts";
 import { printFields, printList, shortTime } from "../../ui/table.ts";
 import { readWorkerConfig, targetOf } from "../../workers/config.ts";
 import { knownWorkers, localStatus, presenceOf } from "../../workers/overview.ts";
-import { MAX_LOG_LINES, readLogs } from "../../workers/read-logs.ts";
 import {
   addressOf,
   checkedReference,
@@ -30,6 +26,7 @@ import {
   protectedFields,
   sheddingCell,
 } from "../print-protections.ts";
+import { type LogFlags, printLogs, withLogOptions } from "../service-options.ts";
 
 const NONE = "The team has no workers. Create one with: tunnel worker install <name>";
 const LOCAL_ONLY = "<local-only>";
@@ -195,39 +192,14 @@ async function printDetail(
 }
 
 export function logsCommand(): Command {
-  return localCommand<{ lines: number; follow?: boolean; all?: boolean }>(
+  return localCommand<LogFlags>(
     {
       usage: "logs <name>",
       summary: "print the log of a worker's service",
       example: "worker logs api -f",
-      options: (command) =>
-        command
-          .option(
-            "-n, --lines <n>",
-            `the last so many lines, up to ${MAX_LOG_LINES}`,
-            integerFrom(0, Number.MAX_SAFE_INTEGER),
-            1000,
-          )
-          .option("-f, --follow", "keep printing new lines")
-          .option("--all", "every line that is kept, oldest first"),
+      options: withLogOptions,
     },
-    async ({ output, args: [text], flags }) => {
-      const name = await requireLocalName(text);
-      const stopping = new AbortController();
-      const query = {
-        count: flags.all ? Infinity : Math.min(flags.lines, MAX_LOG_LINES),
-        following: flags.follow ? stopping.signal : undefined,
-      };
-      const print = async (): Promise<void> => {
-        const batches: string[][] = [];
-        for await (const lines of readLogs(name, query)) {
-          if (!output.isJson) for (const line of lines) output.line(printable(line));
-          else if (flags.follow) for (const line of lines) output.json({ event: "log", line });
-          else batches.push(lines);
-        }
-        if (output.isJson && !flags.follow) output.json(batches.flat());
-      };
-      await untilSignalled(() => stopping.abort(), print());
-    },
+    async ({ output, args: [text], flags }) =>
+      printLogs(await requireLocalName(text), flags, output),
   );
 }

@@ -29,6 +29,7 @@ import { runWorker } from "../../workers/run.ts";
 import { serviceManager } from "../../workers/service/manager.ts";
 import { apiCommand, type ApiRun, localCommand } from "../api-command.ts";
 import { printRulesInForce } from "../print-protections.ts";
+import { withLingerOptions } from "../service-options.ts";
 import { withEdgeOptions, withObserverOptions } from "../shared-options.ts";
 
 interface TargetFlags {
@@ -137,9 +138,7 @@ export function installCommand(): Command {
       example: "worker install api --port 8080",
       options: (command) =>
         withWorkerOptions(
-          command
-            .option("--no-linger", "do not offer to keep it running after logout (Linux)")
-            .option("--non-interactive", "ask nothing; on Linux this means --no-linger")
+          withLingerOptions(command)
             .option("--description <text>", "what it is for")
             .option("--rotate-token", "revoke its service tokens on every other machine")
             .addOption(clearRulesOption()),
