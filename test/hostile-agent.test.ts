@@ -29,7 +29,8 @@ describe("an agent that breaks the protocol", () => {
     "unexpected data frame": (agent, stream) => agent.send(data(stream, 1)),
     "unexpected head frame": (agent, stream) => agent.send(head(stream), head(stream)),
     "unexpected open frame": (agent) => agent.send({ type: "open", stream: 99, head: REQUEST }),
-    "credit exceeded": (agent, stream) => agent.send(head(stream), data(stream, 512 * KiB)),
+    // A response that opens beside another is lent less than this, which just fits in a message.
+    "credit exceeded": (agent, stream) => agent.send(head(stream), data(stream, MiB - KiB)),
     "acknowledged more than was sent": (agent) => agent.send({ type: "ack", offset: 2 ** 40 }),
   };
 
