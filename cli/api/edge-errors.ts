@@ -74,6 +74,11 @@ function withOlderEdgeExplained(error: ApiErrorBody["error"]): ApiErrorBody["err
     const message = "This edge is too old to verify that provider's webhooks.";
     return { code: "unknown_provider", message };
   }
+  if (error.message.startsWith("tunnel-context: workers belong to teams")) {
+    const message =
+      "This edge needs the worker's team. Give its subdomain, or add --context team:<slug>.";
+    return { code: error.code, message };
+  }
   const rule = RULES.find(({ key }) =>
     error.message.includes(`rules.${key}: is not a known field`),
   );

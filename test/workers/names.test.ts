@@ -23,29 +23,37 @@ test("an admin suspends by a short name, unless several teams have it", async ()
   expect((await team.api("GET", "/api/tunnels/job")).text).toContain(`give job--${team.slug}`);
 });
 
-test("rm says how to delete the record, and create then advises restoring it", async () => {
-  const team = await newTeam(edge);
-  await using machine = newMachine(team.env);
-  const { id, subdomain } = await machine.json(`create api--${team.slug}`);
-  expect(await machine.json(`status ${id}`, PERSONAL)).toMatchObject({ name: "api", id });
+test(
+  "rm says how to delete the record, and create then advises restoring it",
+  { tags: ["long"] },
+  async () => {
+    const team = await newTeam(edge);
+    await using machine = newMachine(team.env);
+    const { id, subdomain } = await machine.json(`create api--${team.slug}`);
+    expect(await machine.json(`status ${id}`, PERSONAL)).toMatchObject({ name: "api", id });
 
-  const { stderr } = await machine.run(`rm ${subdomain}`);
-  const [, advised = ""] = /record on the edge remains.*tunnel worker (.*)/.exec(stderr) ?? [];
-  expect((await machine.json(advised, PERSONAL)).quarantined).toBe(true);
+    const { stderr } = await machine.run(`rm ${subdomain}`);
+    const [, advised = ""] = /record on the edge remains.*tunnel worker (.*)/.exec(stderr) ?? [];
+    expect((await machine.json(advised, PERSONAL)).quarantined).toBe(true);
 
-  const refused = await machine.run("create api");
-  expect(refused.stderr).toContain("tunnel worker restore api");
-  expect(refused.stderr).not.toContain("install");
-});
+    const refused = await machine.run("create api");
+    expect(refused.stderr).toContain("tunnel worker restore api");
+    expect(refused.stderr).not.toContain("install");
+  },
+);
 
-test("a subdomain never stands for another team's worker of the same name", async () => {
-  const team = await newTeam(edge);
-  await using machine = newMachine(team.env);
-  await machine.json("create api");
-  expect((await machine.json("rm api--elsewhere")).configRemoved).toBe(false);
-  expect((await machine.run("start api--elsewhere")).stderr).toContain("has no worker");
-  expect(machine.has(".tunnel/workers/api.json")).toBe(true);
-});
+test(
+  "a subdomain never stands for another team's worker of the same name",
+  { tags: ["long"] },
+  async () => {
+    const team = await newTeam(edge);
+    await using machine = newMachine(team.env);
+    await machine.json("create api");
+    expect((await machine.json("rm api--elsewhere")).configRemoved).toBe(false);
+    expect((await machine.run("start api--elsewhere")).stderr).toContain("has no worker");
+    expect(machine.has(".tunnel/workers/api.json")).toBe(true);
+  },
+);
 
 test("install, logs and uninstall take a subdomain or an id", { tags: ["long"] }, async () => {
   const team = await newTeam(edge);
