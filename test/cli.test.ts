@@ -173,7 +173,7 @@ describe("stopping", () => {
     expect(tunnel.cli.events.at(-1)).toEqual({ event: "offline" });
   });
 
-  test("Ctrl-C does not wait for ever", async () => {
+  test("Ctrl-C does not wait for ever", { tags: ["long"] }, async () => {
     await using tunnel = await openTunnel(edge, (_request, response) => response.flushHeaders());
     const broken = expect(read(await open(tunnel.url))).rejects.toThrow("aborted");
     expect(await tunnel.cli.stop("SIGINT")).toBe(0);

@@ -25,23 +25,27 @@ async function settled(tunnel) {
   return (await statsOf(tunnel)).requests;
 }
 
-test("a lone request costs two object requests and two rows, with one report an hour", async () => {
-  await using tunnel = await openTunnel(edge, mirror);
-  const earlier = await settled(tunnel);
+test(
+  "a lone request costs two object requests and two rows, with one report an hour",
+  { tags: ["long"] },
+  async () => {
+    await using tunnel = await openTunnel(edge, mirror);
+    const earlier = await settled(tunnel);
 
-  const hour = await sparseHour(metered, tunnel.url);
-  const request = hour.per(SPARSE_REQUESTS_AN_HOUR);
-  expect(request.objectRequests).toBeLessThanOrEqual(2.1);
-  expect(request.objectRows).toBeLessThanOrEqual(2.1);
-  expect(hour.count("calls", "Presence")).toBe(1);
-  expect(hour.count("rowsWritten", "D1")).toBe(0);
+    const hour = await sparseHour(metered, tunnel.url);
+    const request = hour.per(SPARSE_REQUESTS_AN_HOUR);
+    expect(request.objectRequests).toBeLessThanOrEqual(2.1);
+    expect(request.objectRows).toBeLessThanOrEqual(2.1);
+    expect(hour.count("calls", "Presence")).toBe(1);
+    expect(hour.count("rowsWritten", "D1")).toBe(0);
 
-  expect((await idleHour(metered)).counts).toEqual({});
-  const { requests, hours } = await statsOf(tunnel);
-  expect(requests).toBe(earlier + 1 + SPARSE_REQUESTS_AN_HOUR);
-  // The traffic began at ten past, so its last requests belong to the next hour.
-  expect(hours.slice(-2)).toMatchObject([{ requests: 35 }, { requests: 8 }]);
-});
+    expect((await idleHour(metered)).counts).toEqual({});
+    const { requests, hours } = await statsOf(tunnel);
+    expect(requests).toBe(earlier + 1 + SPARSE_REQUESTS_AN_HOUR);
+    // The traffic began at ten past, so its last requests belong to the next hour.
+    expect(hours.slice(-2)).toMatchObject([{ requests: 35 }, { requests: 8 }]);
+  },
+);
 
 test(
   "light traffic shows when a reader asks, promptly after that, and when its agent leaves",

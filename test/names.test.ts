@@ -120,20 +120,24 @@ describe("a second agent of the same owner", () => {
     expect((await visit(first.url)).text).toBe("second");
   });
 
-  test("replaces a silent one, which does not fight back when it returns", async () => {
-    await using link = await FaultyLink.to(edge.port);
-    await using first = await openTunnel(edge, says("first"), {
-      ...named("asleep", "--replace"),
-      via: link,
-    });
-    link.silence();
-    await using second = await openTunnel(edge, says("second"), named("asleep"));
-    link.restore();
-    link.cut();
-    expect(await first.cli.exited).toBe(1);
-    expect(first.cli.stderr).toEqual(expect.stringContaining("Another agent"));
-    expect((await visit(second.url)).text).toBe("second");
-  });
+  test(
+    "replaces a silent one, which does not fight back when it returns",
+    { tags: ["long"] },
+    async () => {
+      await using link = await FaultyLink.to(edge.port);
+      await using first = await openTunnel(edge, says("first"), {
+        ...named("asleep", "--replace"),
+        via: link,
+      });
+      link.silence();
+      await using second = await openTunnel(edge, says("second"), named("asleep"));
+      link.restore();
+      link.cut();
+      expect(await first.cli.exited).toBe(1);
+      expect(first.cli.stderr).toEqual(expect.stringContaining("Another agent"));
+      expect((await visit(second.url)).text).toBe("second");
+    },
+  );
 });
 
 describe("the cron", async () => {
@@ -142,26 +146,30 @@ describe("the cron", async () => {
   const tryToTake = async (name) =>
     (await own.api("POST", "/api/tunnels/claim", { name }, { token: other })).status;
 
-  test("frees a name 30 days after its last use, and never under a connected agent", async () => {
-    await using connected = await openTunnel(own, says("connected"), named("connected"));
-    await using left = await openTunnel(own, says("left"), named("left"));
-    await visit(left.url);
-    await left.cli.stop();
-    await own.sql("UPDATE tunnels SET last_used_at = 0");
+  test(
+    "frees a name 30 days after its last use, and never under a connected agent",
+    { tags: ["long"] },
+    async () => {
+      await using connected = await openTunnel(own, says("connected"), named("connected"));
+      await using left = await openTunnel(own, says("left"), named("left"));
+      await visit(left.url);
+      await left.cli.stop();
+      await own.sql("UPDATE tunnels SET last_used_at = 0");
 
-    await own.local.fireCron(new Date(Date.now() + NAME_HOLD_MS - 60_000));
-    expect(await tryToTake("left")).toBe(409);
-    expect(await tryToTake("connected")).toBe(409);
+      await own.local.fireCron(new Date(Date.now() + NAME_HOLD_MS - 60_000));
+      expect(await tryToTake("left")).toBe(409);
+      expect(await tryToTake("connected")).toBe(409);
 
-    await own.local.fireCron(new Date(Date.now() + NAME_HOLD_MS + 60_000));
-    expect((await visit(left.url)).headers["tunnel-error"]).toBe("unknown_tunnel");
-    expect(await tryToTake("left")).toBe(200);
-    expect(await tryToTake("connected")).toBe(409);
-    expect(
-      await own.sql("SELECT id FROM tunnels WHERE id = ? AND deleted_at IS NULL", left.id),
-    ).toEqual([]);
-    expect((await visit(connected.url)).text).toBe("connected");
-  });
+      await own.local.fireCron(new Date(Date.now() + NAME_HOLD_MS + 60_000));
+      expect((await visit(left.url)).headers["tunnel-error"]).toBe("unknown_tunnel");
+      expect(await tryToTake("left")).toBe(200);
+      expect(await tryToTake("connected")).toBe(409);
+      expect(
+        await own.sql("SELECT id FROM tunnels WHERE id = ? AND deleted_at IS NULL", left.id),
+      ).toEqual([]);
+      expect((await visit(connected.url)).text).toBe("connected");
+    },
+  );
 
   test("pushes a change that its object never heard of", async () => {
     await using tunnel = await openTunnel(own, says("pushed"));

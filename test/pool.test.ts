@@ -54,7 +54,7 @@ test("a member that has gone silent is avoided, and its request is answered when
   expect((await read(await stuck)).headers["x-member"]).toBe("a");
 });
 
-test("a pool and a lone agent do not mix", async () => {
+test("a pool and a lone agent do not mix", { tags: ["long"] }, async () => {
   await using _pooled = await member("pooled", "a");
   await using _alone = await openTunnel(edge, mirror, { args: ["--subdomain", "alone"] });
   for (const args of [["pooled"], ["alone", "--pool"]]) {

@@ -30,17 +30,23 @@ async function stranger(port: number) {
   return { ...(await listen(server, { port })), heard: () => heard };
 }
 
-test("CLIs that start together share one edge, which stops after the last is killed", async () => {
-  await using home = await localHome();
-  await using stack = new AsyncDisposableStack();
-  const clis = ["one", "two", "three"].map((name) => stack.use(tunnel(home, "--subdomain", name)));
-  for (const url of await Promise.all(clis.map(urlOf))) {
-    expect(new URL(url).port).toBe(String(home.port));
-    expect((await visit(url)).text).toBe("hello");
-  }
-  await Promise.all(clis.map((cli) => cli.stop("SIGKILL")));
-  await edgeHasGone(home.host().pid);
-});
+test(
+  "CLIs that start together share one edge, which stops after the last is killed",
+  { tags: ["long"] },
+  async () => {
+    await using home = await localHome();
+    await using stack = new AsyncDisposableStack();
+    const clis = ["one", "two", "three"].map((name) =>
+      stack.use(tunnel(home, "--subdomain", name)),
+    );
+    for (const url of await Promise.all(clis.map(urlOf))) {
+      expect(new URL(url).port).toBe(String(home.port));
+      expect((await visit(url)).text).toBe("hello");
+    }
+    await Promise.all(clis.map((cli) => cli.stop("SIGKILL")));
+    await edgeHasGone(home.host().pid);
+  },
+);
 
 test(
   "the edge outlives the CLI that started it, and is out of reach of its Ctrl-C",

@@ -47,44 +47,48 @@ async function refusedDeploy(name: string) {
 }
 
 describe("a site", () => {
-  test("serves types, index pages, odd names and its 404 page, across a restart", async () => {
-    await deploy("plain", {
-      "index.html": "home",
-      "404.html": "lost",
-      "about.html": "about",
-      "guide/index.html": "guide",
-      "app.mjs": "script",
-      "app.wasm": "wasm",
-      "empty.css": "",
-      "my files/cafe\u0301 100%.txt": "accents",
-      ".well-known/security.txt": "contact",
-    });
-    await edge.stop();
-    await edge.resume();
-    const html = "text/html; charset=utf-8";
-    for (const [path, ...expected] of [
-      ["/?a=1", 200, html, "home"],
-      ["/about", 200, html, "about"],
-      ["/guide/", 200, html, "guide"],
-      ["/app.mjs", 200, "text/javascript; charset=utf-8", "script"],
-      ["/app.wasm", 200, "application/wasm", "wasm"],
-      ["/empty.css", 200, "text/css; charset=utf-8", ""],
-      ["/my%20files/caf%C3%A9%20100%25.txt", 200, "text/plain; charset=utf-8", "accents"],
-      ["/my%20files/cafe%CC%81%20100%25.txt", 200, "text/plain; charset=utf-8", "accents"],
-      ["/.well-known/security.txt", 200, "text/plain; charset=utf-8", "contact"],
-      ["/nothing", 404, html, "lost"],
-      ["//guide", 404, html, "lost"],
-      ["/%zz", 404, html, "lost"],
-    ] as const) {
-      const { status, headers, text } = await visit(urlOf("plain"), { path });
-      expect([path, status, headers["content-type"], text]).toEqual([path, ...expected]);
-    }
-    expect((await visit(urlOf("plain", "/guide?a=1"))).headers.location).toBe("/guide/?a=1");
-    expect(await visit(urlOf("plain"), { method: "POST" })).toMatchObject({
-      status: 405,
-      headers: { allow: "GET, HEAD" },
-    });
-  });
+  test(
+    "serves types, index pages, odd names and its 404 page, across a restart",
+    { tags: ["long"] },
+    async () => {
+      await deploy("plain", {
+        "index.html": "home",
+        "404.html": "lost",
+        "about.html": "about",
+        "guide/index.html": "guide",
+        "app.mjs": "script",
+        "app.wasm": "wasm",
+        "empty.css": "",
+        "my files/cafe\u0301 100%.txt": "accents",
+        ".well-known/security.txt": "contact",
+      });
+      await edge.stop();
+      await edge.resume();
+      const html = "text/html; charset=utf-8";
+      for (const [path, ...expected] of [
+        ["/?a=1", 200, html, "home"],
+        ["/about", 200, html, "about"],
+        ["/guide/", 200, html, "guide"],
+        ["/app.mjs", 200, "text/javascript; charset=utf-8", "script"],
+        ["/app.wasm", 200, "application/wasm", "wasm"],
+        ["/empty.css", 200, "text/css; charset=utf-8", ""],
+        ["/my%20files/caf%C3%A9%20100%25.txt", 200, "text/plain; charset=utf-8", "accents"],
+        ["/my%20files/cafe%CC%81%20100%25.txt", 200, "text/plain; charset=utf-8", "accents"],
+        ["/.well-known/security.txt", 200, "text/plain; charset=utf-8", "contact"],
+        ["/nothing", 404, html, "lost"],
+        ["//guide", 404, html, "lost"],
+        ["/%zz", 404, html, "lost"],
+      ] as const) {
+        const { status, headers, text } = await visit(urlOf("plain"), { path });
+        expect([path, status, headers["content-type"], text]).toEqual([path, ...expected]);
+      }
+      expect((await visit(urlOf("plain", "/guide?a=1"))).headers.location).toBe("/guide/?a=1");
+      expect(await visit(urlOf("plain"), { method: "POST" })).toMatchObject({
+        status: 405,
+        headers: { allow: "GET, HEAD" },
+      });
+    },
+  );
 
   test("answers ETags, HEAD and ranges, of a file that went up in pieces", async () => {
     const video = randomBytes(17 * 2 ** 20 + 5);

@@ -114,23 +114,27 @@ describe("HTTP/2", () => {
     }
   });
 
-  test("carries bodies and cookies, and reconnects when the app restarts", async () => {
-    const echo = () =>
-      http2.createServer((request, response) => {
-        response.setHeader("set-cookie", ["a=1", `host=${request.authority}`]);
-        request.pipe(response);
-      });
-    const port = await freePort();
-    await using tunnel = await openTunnel(edge, `h2c://localhost:${port}`);
-    for (let run = 0; run < 2; run++) {
-      expect((await visit(tunnel.url)).headers["tunnel-error"]).toBe("app_unreachable");
-      await using _app = await listen(echo(), { port });
-      const body = randomBytes(5_000_000);
-      const answer = await visit(tunnel.url, { method: "PUT", body });
-      expect(answer.body.equals(body)).toBe(true);
-      expect(answer.headers["set-cookie"]).toEqual(["a=1", `host=localhost:${port}`]);
-    }
-  });
+  test(
+    "carries bodies and cookies, and reconnects when the app restarts",
+    { tags: ["long"] },
+    async () => {
+      const echo = () =>
+        http2.createServer((request, response) => {
+          response.setHeader("set-cookie", ["a=1", `host=${request.authority}`]);
+          request.pipe(response);
+        });
+      const port = await freePort();
+      await using tunnel = await openTunnel(edge, `h2c://localhost:${port}`);
+      for (let run = 0; run < 2; run++) {
+        expect((await visit(tunnel.url)).headers["tunnel-error"]).toBe("app_unreachable");
+        await using _app = await listen(echo(), { port });
+        const body = randomBytes(5_000_000);
+        const answer = await visit(tunnel.url, { method: "PUT", body });
+        expect(answer.body.equals(body)).toBe(true);
+        expect(answer.headers["set-cookie"]).toEqual(["a=1", `host=localhost:${port}`]);
+      }
+    },
+  );
 
   test.each([
     ["is cancelled", (stream) => stream.destroy(new Error("failed"))],

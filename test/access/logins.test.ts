@@ -137,23 +137,29 @@ describe("logins", () => {
     ).toBe(name);
   });
 
-  test("a team or the operator can require one by default, and a tunnel can say otherwise", async () => {
-    await using own = await TestEdge.start();
-    await own.api("POST", "/api/teams", { slug: "ops" });
-    await using teams = await openTunnel(own, mirror, { args: ["--context", "team:ops"] });
-    await using personal = await openTunnel(own, mirror, { args: ["--public-path", "/hooks"] });
-    await using exempt = await openTunnel(own, mirror, { args: ["--no-require-login"] });
-    const statuses = () =>
-      Promise.all(
-        [teams.url, personal.url, `${personal.url}/hooks`, exempt.url].map((url) => statusOf(url)),
-      );
-    await runAsAdmin(own, ["team", "access", "ops", "--require-login"]);
-    expect(await statuses()).toEqual([401, 200, 200, 200]);
-    await runAsAdmin(own, ["settings", "set", "requireLogin", "true"]);
-    expect(await statuses()).toEqual([401, 401, 200, 200]);
-    await using later = startAgent(own, 3000, { args: ["--json"] });
-    expect((await later.next("online")).guards).toEqual(["login"]);
-  });
+  test(
+    "a team or the operator can require one by default, and a tunnel can say otherwise",
+    { tags: ["long"] },
+    async () => {
+      await using own = await TestEdge.start();
+      await own.api("POST", "/api/teams", { slug: "ops" });
+      await using teams = await openTunnel(own, mirror, { args: ["--context", "team:ops"] });
+      await using personal = await openTunnel(own, mirror, { args: ["--public-path", "/hooks"] });
+      await using exempt = await openTunnel(own, mirror, { args: ["--no-require-login"] });
+      const statuses = () =>
+        Promise.all(
+          [teams.url, personal.url, `${personal.url}/hooks`, exempt.url].map((url) =>
+            statusOf(url),
+          ),
+        );
+      await runAsAdmin(own, ["team", "access", "ops", "--require-login"]);
+      expect(await statuses()).toEqual([401, 200, 200, 200]);
+      await runAsAdmin(own, ["settings", "set", "requireLogin", "true"]);
+      expect(await statuses()).toEqual([401, 401, 200, 200]);
+      await using later = startAgent(own, 3000, { args: ["--json"] });
+      expect((await later.next("online")).guards).toEqual(["login"]);
+    },
+  );
 
   test("need a domain, and say so", async () => {
     await using own = await TestEdge.start({ DOMAIN: "" });

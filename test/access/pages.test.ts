@@ -26,21 +26,25 @@ async function openAs(page, control, token) {
 }
 
 describe.runIf(hasBrowser())("in a browser", () => {
-  test("a sign-in page takes no click before its script has arrived", async () => {
-    await using edge = await TestEdge.start();
-    await using page = await newPage();
-    await page.route("**/*.js", async (route) => {
-      // This stands for a slow link.
-      await sleep(1000);
-      await route.continue();
-    });
-    await page.goto(edge.server, { waitUntil: "commit" });
-    await page.getByLabel("Your user name").fill("Founder");
-    await page.getByLabel("Admin token").fill("a wrong token");
-    const posted = page.waitForRequest((request) => request.method() === "POST");
-    await press(page, "Continue as an admin");
-    expect(new URL((await posted).url()).pathname).toMatch(/^\/api\//);
-  });
+  test(
+    "a sign-in page takes no click before its script has arrived",
+    { tags: ["long"] },
+    async () => {
+      await using edge = await TestEdge.start();
+      await using page = await newPage();
+      await page.route("**/*.js", async (route) => {
+        // This stands for a slow link.
+        await sleep(1000);
+        await route.continue();
+      });
+      await page.goto(edge.server, { waitUntil: "commit" });
+      await page.getByLabel("Your user name").fill("Founder");
+      await page.getByLabel("Admin token").fill("a wrong token");
+      const posted = page.waitForRequest((request) => request.method() === "POST");
+      await press(page, "Continue as an admin");
+      expect(new URL((await posted).url()).pathname).toMatch(/^\/api\//);
+    },
+  );
 
   test(
     "a new edge is claimed with the admin token, and its admin comes back by passkey and by password",

@@ -127,32 +127,38 @@ test("client certificates are matched by fingerprint, and a plain local edge bel
   expect(await statusOf(local.url, certificate("a"))).toBe(403);
 });
 
-test("an operator can require certificates of admins and agents, and cannot lock themselves out", async () => {
-  await using own = await TestEdge.start({ TRUST_CLIENT_ADDRESS: "1" });
-  const member = await addUser(own, "member");
-  await using agent = startAgent(own, 3000, { args: ["--json"], env: member.env });
-  await agent.next("online");
-  const change = { clientCerts: { admins: ["a".repeat(64)], agents: ["b".repeat(64)] } };
-  expect((await own.api("PATCH", "/api/settings", change)).status).toBe(400);
-  expect((await own.api("PATCH", "/api/settings", change, certificate("a"))).status).toBe(200);
-  expect(await agent.exited).toBe(1);
+test(
+  "an operator can require certificates of admins and agents, and cannot lock themselves out",
+  { tags: ["long"] },
+  async () => {
+    await using own = await TestEdge.start({ TRUST_CLIENT_ADDRESS: "1" });
+    const member = await addUser(own, "member");
+    await using agent = startAgent(own, 3000, { args: ["--json"], env: member.env });
+    await agent.next("online");
+    const change = { clientCerts: { admins: ["a".repeat(64)], agents: ["b".repeat(64)] } };
+    expect((await own.api("PATCH", "/api/settings", change)).status).toBe(400);
+    expect((await own.api("PATCH", "/api/settings", change, certificate("a"))).status).toBe(200);
+    expect(await agent.exited).toBe(1);
 
-  const asBrowser = { token: null, headers: { origin: own.server } };
-  expect(
-    (await own.api("POST", "/api/auth/secret", { secret: ADMIN_TOKEN, name: "new" }, asBrowser))
-      .status,
-  ).toBe(403);
-  const claim = (offer) =>
-    own.api("POST", "/api/tunnels/claim", {}, { token: member.token, ...offer });
-  const calls = [
-    own.api("GET", "/api/users"),
-    own.api("GET", "/api/users", undefined, certificate("a")),
-    member.api("GET", "/api/me"),
-    claim({}),
-    claim(certificate("b")),
-  ];
-  expect((await Promise.all(calls)).map(({ status }) => status)).toEqual([403, 200, 200, 403, 200]);
-});
+    const asBrowser = { token: null, headers: { origin: own.server } };
+    expect(
+      (await own.api("POST", "/api/auth/secret", { secret: ADMIN_TOKEN, name: "new" }, asBrowser))
+        .status,
+    ).toBe(403);
+    const claim = (offer) =>
+      own.api("POST", "/api/tunnels/claim", {}, { token: member.token, ...offer });
+    const calls = [
+      own.api("GET", "/api/users"),
+      own.api("GET", "/api/users", undefined, certificate("a")),
+      member.api("GET", "/api/me"),
+      claim({}),
+      claim(certificate("b")),
+    ];
+    expect((await Promise.all(calls)).map(({ status }) => status)).toEqual([
+      403, 200, 200, 403, 200,
+    ]);
+  },
+);
 
 test("a public path is whole segments, and no ambiguous path", async () => {
   await using tunnel = await tunnelWith("--password", "open-sesame", "--public-path", "/hooks/*");

@@ -152,23 +152,27 @@ describe("a password", () => {
       id,
     );
 
-  test("needs a code too, and no code or recovery code is accepted twice", async () => {
-    const { name, totp, code, recoveryCodes } = await enrolled();
-    const attempt = async (typed) => {
-      const jar = from();
-      expect((await first(jar, name)).json).toEqual({ step: "code" });
-      await second(jar, typed);
-      return me(jar);
-    };
-    const next = totp.generate({ timestamp: Date.now() + 30_000 });
-    expect(await attempt(code)).toBe(401);
-    for (const typed of [next, recoveryCodes[3].toUpperCase()]) {
-      expect(
-        (await Promise.all([attempt(typed), attempt(typed)])).toSorted((a, b) => a - b),
-      ).toEqual([200, 401]);
-    }
-    expect((await second(from(), recoveryCodes[0])).status).toBe(401);
-  });
+  test(
+    "needs a code too, and no code or recovery code is accepted twice",
+    { tags: ["long"] },
+    async () => {
+      const { name, totp, code, recoveryCodes } = await enrolled();
+      const attempt = async (typed) => {
+        const jar = from();
+        expect((await first(jar, name)).json).toEqual({ step: "code" });
+        await second(jar, typed);
+        return me(jar);
+      };
+      const next = totp.generate({ timestamp: Date.now() + 30_000 });
+      expect(await attempt(code)).toBe(401);
+      for (const typed of [next, recoveryCodes[3].toUpperCase()]) {
+        expect(
+          (await Promise.all([attempt(typed), attempt(typed)])).toSorted((a, b) => a - b),
+        ).toEqual([200, 401]);
+      }
+      expect((await second(from(), recoveryCodes[0])).status).toBe(401);
+    },
+  );
 
   test("is stored as scrypt at the runtime's limit, and a weaker hash is upgraded", async () => {
     const { id, name } = await enrolled();

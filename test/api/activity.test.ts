@@ -13,51 +13,55 @@ const admin = bearerOf(edge, ADMIN_TOKEN);
 const DAY_MS = 86_400_000;
 
 describe("counters", () => {
-  test("reach stats and metrics in batches, through hibernation, for their owner alone", async () => {
-    const [user, other] = [await addUser(edge, "counted"), await addUser(edge, "uninvolved")];
-    await using tunnel = await openTunnel(
-      edge,
-      (request, response) => {
-        request
-          .resume()
-          .on("end", () => response.writeHead(Number(request.url?.slice(1))).end("seven b"));
-      },
-      { env: user.env },
-    );
-    for (const status of [200, 404, 500]) {
-      await visit(`${tunnel.url}/${status}`, { method: "POST", body: "five!" });
-      await tunnel.idle();
-      await edge.evict(tunnel.id, "hibernate");
-    }
-    const expected = {
-      tunnelsOnline: 1,
-      agents: 1,
-      requests: 3,
-      errors: 1,
-      bytesIn: 15,
-      bytesOut: 21,
-    };
-    await expect
-      .poll(async () => (await user.api("GET", "/api/stats")).json)
-      .toMatchObject(expected);
-    expect((await other.api("GET", "/api/stats")).json).toMatchObject({
-      agents: 0,
-      requests: 0,
-      hours: [],
-    });
+  test(
+    "reach stats and metrics in batches, through hibernation, for their owner alone",
+    { tags: ["long"] },
+    async () => {
+      const [user, other] = [await addUser(edge, "counted"), await addUser(edge, "uninvolved")];
+      await using tunnel = await openTunnel(
+        edge,
+        (request, response) => {
+          request
+            .resume()
+            .on("end", () => response.writeHead(Number(request.url?.slice(1))).end("seven b"));
+        },
+        { env: user.env },
+      );
+      for (const status of [200, 404, 500]) {
+        await visit(`${tunnel.url}/${status}`, { method: "POST", body: "five!" });
+        await tunnel.idle();
+        await edge.evict(tunnel.id, "hibernate");
+      }
+      const expected = {
+        tunnelsOnline: 1,
+        agents: 1,
+        requests: 3,
+        errors: 1,
+        bytesIn: 15,
+        bytesOut: 21,
+      };
+      await expect
+        .poll(async () => (await user.api("GET", "/api/stats")).json)
+        .toMatchObject(expected);
+      expect((await other.api("GET", "/api/stats")).json).toMatchObject({
+        agents: 0,
+        requests: 0,
+        hours: [],
+      });
 
-    const { text, headers } = await admin.api("GET", "/metrics");
-    expect(headers["content-type"]).toContain("text/plain; version=0.0.4");
-    expect(text.split("\n")).toEqual(
-      expect.arrayContaining([
-        'tunnel_agents{protocol="http"} 1',
-        'tunnel_tunnels_online{protocol="http"} 1',
-        'tunnel_requests_total{protocol="http"} 3',
-        'tunnel_errors_total{protocol="http"} 1',
-        'tunnel_bytes_total{protocol="http",direction="out"} 21',
-      ]),
-    );
-  });
+      const { text, headers } = await admin.api("GET", "/metrics");
+      expect(headers["content-type"]).toContain("text/plain; version=0.0.4");
+      expect(text.split("\n")).toEqual(
+        expect.arrayContaining([
+          'tunnel_agents{protocol="http"} 1',
+          'tunnel_tunnels_online{protocol="http"} 1',
+          'tunnel_requests_total{protocol="http"} 3',
+          'tunnel_errors_total{protocol="http"} 1',
+          'tunnel_bytes_total{protocol="http",direction="out"} 21',
+        ]),
+      );
+    },
+  );
 
   // CI installs promtool, and so never skips this.
   const hasPromtool = !spawnSync("promtool", ["--version"]).error;

@@ -81,33 +81,37 @@ describe("tokens", () => {
     }
   });
 
-  test("bound to a tunnel attach to it alone, and keep its URL when rotated", async () => {
-    const user = await addUser(edge, "binder");
-    const [bound, other] = [
-      (await user.api("POST", "/api/tunnels", {})).json,
-      (await user.api("POST", "/api/tunnels", {})).json,
-    ];
-    const { id, token } = (
-      await user.api("POST", "/api/tokens", { label: "box", tunnel: bound.name })
-    ).json;
-    await using misdirected = startAgent(edge, 3000, {
-      env: { TUNNEL_TOKEN: token },
-      args: ["--subdomain", other.name],
-    });
-    expect(await misdirected.exited).toBe(1);
-    expect(misdirected.stderr).toEqual(expect.stringContaining("only attach to its own"));
-    expect(
-      (await bearerOf(edge, token).api("GET", `/api/tunnels/${other.id}/connect`)).status,
-    ).toBe(403);
+  test(
+    "bound to a tunnel attach to it alone, and keep its URL when rotated",
+    { tags: ["long"] },
+    async () => {
+      const user = await addUser(edge, "binder");
+      const [bound, other] = [
+        (await user.api("POST", "/api/tunnels", {})).json,
+        (await user.api("POST", "/api/tunnels", {})).json,
+      ];
+      const { id, token } = (
+        await user.api("POST", "/api/tokens", { label: "box", tunnel: bound.name })
+      ).json;
+      await using misdirected = startAgent(edge, 3000, {
+        env: { TUNNEL_TOKEN: token },
+        args: ["--subdomain", other.name],
+      });
+      expect(await misdirected.exited).toBe(1);
+      expect(misdirected.stderr).toEqual(expect.stringContaining("only attach to its own"));
+      expect(
+        (await bearerOf(edge, token).api("GET", `/api/tunnels/${other.id}/connect`)).status,
+      ).toBe(403);
 
-    await using before = await openTunnel(edge, mirror, { env: { TUNNEL_TOKEN: token } });
-    const rotated = (await user.api("POST", `/api/tokens/${id}/rotate`)).json;
-    await expectDismissed(before, "revoked");
-    await using after = await openTunnel(edge, mirror, { env: { TUNNEL_TOKEN: rotated.token } });
-    expect(before.url).toEqual(bound.url);
-    expect(after.url).toEqual(bound.url);
-    expect((await visit(after.url)).status).toBe(200);
-  });
+      await using before = await openTunnel(edge, mirror, { env: { TUNNEL_TOKEN: token } });
+      const rotated = (await user.api("POST", `/api/tokens/${id}/rotate`)).json;
+      await expectDismissed(before, "revoked");
+      await using after = await openTunnel(edge, mirror, { env: { TUNNEL_TOKEN: rotated.token } });
+      expect(before.url).toEqual(bound.url);
+      expect(after.url).toEqual(bound.url);
+      expect((await visit(after.url)).status).toBe(200);
+    },
+  );
 });
 
 describe("a hibernating tunnel's agent is disconnected at once", () => {

@@ -40,29 +40,36 @@ describe("a tunnel's record", () => {
     await expect.poll(listed).toMatchObject({ state: "offline", agents: 0 });
   });
 
-  test("closing stops the URL and the agent, one that is away too, and keeps the name", async () => {
-    await using link = await FaultyLink.to(edge.port);
-    await using present = await openTunnel(
-      edge,
-      appServer(mirror, echoMessages),
-      named("closing", "--pool"),
-    );
-    using socket = await openSocket(present.url);
-    await using away = await openTunnel(edge, mirror, { ...named("closing", "--pool"), via: link });
-    link.takeDown();
-    expect((await admin.api("POST", "/api/tunnels/closing/close")).json.state).toBe("offline");
-    link.restore();
-    expect((await visit(present.url)).status).toBe(503);
-    expect((await socket.closed).code).toBe(1012);
-    for (const { cli } of [present, away]) {
-      expect(await cli.exited).toBe(1);
-      expect((await cli.next("error")).code).toBe("closed");
-    }
+  test(
+    "closing stops the URL and the agent, one that is away too, and keeps the name",
+    { tags: ["long"] },
+    async () => {
+      await using link = await FaultyLink.to(edge.port);
+      await using present = await openTunnel(
+        edge,
+        appServer(mirror, echoMessages),
+        named("closing", "--pool"),
+      );
+      using socket = await openSocket(present.url);
+      await using away = await openTunnel(edge, mirror, {
+        ...named("closing", "--pool"),
+        via: link,
+      });
+      link.takeDown();
+      expect((await admin.api("POST", "/api/tunnels/closing/close")).json.state).toBe("offline");
+      link.restore();
+      expect((await visit(present.url)).status).toBe(503);
+      expect((await socket.closed).code).toBe(1012);
+      for (const { cli } of [present, away]) {
+        expect(await cli.exited).toBe(1);
+        expect((await cli.next("error")).code).toBe("closed");
+      }
 
-    await using reopened = await openTunnel(edge, mirror, named("closing"));
-    expect(reopened.id).toEqual(present.id);
-    expect((await visit(reopened.url)).status).toBe(200);
-  });
+      await using reopened = await openTunnel(edge, mirror, named("closing"));
+      expect(reopened.id).toEqual(present.id);
+      expect((await visit(reopened.url)).status).toBe(200);
+    },
+  );
 
   test("deleting is not undone by an agent that was away", async () => {
     await using link = await FaultyLink.to(edge.port);

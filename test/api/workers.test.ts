@@ -63,26 +63,30 @@ test.each([
   expect(answers.filter(({ status }) => status === 201)).toHaveLength(count);
 });
 
-test("a worker counts against no tunnel quota, has its plan's rate, and is warned past its budget", async () => {
-  await edge.api("PATCH", "/api/settings", {
-    plans: { tight: { onlineTunnels: 1, workerRequestsPerMinute: 3, workerRequestsPerMonth: 1 } },
-  });
-  const team = await newTeam(edge, { plan: "tight" });
-  await using worker = await serve((await create(team, "api")).json);
-  await using _tunnel = await openTunnel(edge, mirror, { env: team.env });
-  await visit(worker.url);
-  await visit(worker.url);
-  await expect
-    .poll(async () => (await team.api("GET", "/api/workers/api")).json)
-    .toMatchObject({
-      usage: { requestsThisMonth: 2, budget: 1 },
-      warnings: [expect.stringContaining("Nothing is blocked")],
+test(
+  "a worker counts against no tunnel quota, has its plan's rate, and is warned past its budget",
+  { tags: ["long"] },
+  async () => {
+    await edge.api("PATCH", "/api/settings", {
+      plans: { tight: { onlineTunnels: 1, workerRequestsPerMinute: 3, workerRequestsPerMonth: 1 } },
     });
-  expect((await visit(worker.url)).status).toBe(200);
-  expect((await visit(worker.url)).status).toBe(429);
-  await edge.api("PATCH", `/api/users/${team.owner.id}`, { plan: "unlimited" });
-  expect((await visit(worker.url)).status).toBe(200);
-});
+    const team = await newTeam(edge, { plan: "tight" });
+    await using worker = await serve((await create(team, "api")).json);
+    await using _tunnel = await openTunnel(edge, mirror, { env: team.env });
+    await visit(worker.url);
+    await visit(worker.url);
+    await expect
+      .poll(async () => (await team.api("GET", "/api/workers/api")).json)
+      .toMatchObject({
+        usage: { requestsThisMonth: 2, budget: 1 },
+        warnings: [expect.stringContaining("Nothing is blocked")],
+      });
+    expect((await visit(worker.url)).status).toBe(200);
+    expect((await visit(worker.url)).status).toBe(429);
+    await edge.api("PATCH", `/api/users/${team.owner.id}`, { plan: "unlimited" });
+    expect((await visit(worker.url)).status).toBe(200);
+  },
+);
 
 test("a worker outlasts its creator's membership, and 30 days of disuse", async () => {
   const [team, creator] = [await newTeam(edge), await addUser(edge, "passing-through")];

@@ -78,94 +78,98 @@ describe.runIf(hasBrowser())("the inspector", () => {
     },
   );
 
-  test("shows webhooks as they come, and replays, edits, compares and copies one", async () => {
-    let isMended = false;
-    const app = receiver(({ url, body }, response) => {
-      const fails = !isMended && body.includes("invoice.paid");
-      const answer = fails ? { ok: false, error: "No such customer" } : { ok: true };
-      const headers = { "content-type": "application/json", "content-encoding": "gzip" };
-      response
-        .writeHead(fails ? 500 : url === "/favicon.ico" ? 404 : 200, headers)
-        .end(gzipSync(JSON.stringify(answer)));
-    });
-    const args = [
-      "--subdomain",
-      "shop",
-      "--verify",
-      "stripe:/webhooks/stripe",
-      "--webhook-secret",
-      SECRET,
-    ];
-    await using tunnel = await openTunnel(edge, app.app, { args });
-    await using dashboard = await open(edge, ADMIN_TOKEN, "/tunnels/shop/requests");
-    const { page } = dashboard;
-    const rows = page.getByRole("listbox").getByRole("option");
-    await dashboard.sees("Waiting for requests");
-
-    for (const path of ["/", "/favicon.ico", "/api/cart?items=3"]) await visit(tunnel.url + path);
-    await sendStripe(tunnel.url, "customer.created", { id: "cus_R4b1" });
-    await visit(`${tunnel.url}/webhooks/github`, {
-      method: "POST",
-      headers: { "x-github-event": "push" },
-      body: "{}",
-    });
-    await visit(`${tunnel.url}/webhooks/stripe`, { method: "POST", body: "{}" });
-    await sendStripe(tunnel.url, "checkout.session.completed", { id: "cs_a1Zk" });
-    await sendStripe(tunnel.url, "invoice.paid", {
-      id: "in_1Qx7",
-      customer: "cus_R4b1",
-      amount_paid: 4900,
-      currency: "eur",
-    });
-    await visit(`${tunnel.url}/api/orders/1042`);
-    await dashboard.sees("9 requests listed");
-    await dashboard.sees("bad signature");
-
-    await page.getByRole("listbox").press("ArrowDown");
-    await page.keyboard.press("ArrowDown");
-    await dashboard.sees('"amount_paid": 4900');
-    await dashboard.check("inspector");
-    await dashboard.press("Raw");
-    await dashboard.sees('"amount_paid":4900');
-
-    await dashboard.press("Copy as curl");
-    await dashboard.sees("Copied.");
-    const curl = await dashboard.clipboard();
-    await dashboard.press("Copy link");
-    await expect.poll(dashboard.clipboard).toMatch(/\/requests\/8$/);
-    await page.goto(await dashboard.clipboard());
-    isMended = true;
-    await dashboard.press("Replay");
-    await dashboard.sees("signed afresh");
-    await page.locator("ins", { hasText: "200 OK" }).waitFor();
-    expect(await page.locator("del").allInnerTexts()).toContain('  "error": "No such customer"');
-    await dashboard.check("diff");
-
-    await dashboard.press("Edit and replay");
-    await dashboard.enter({
-      Body: '{"edited":true}',
-      Headers: `${await page.getByLabel("Headers").inputValue()}\nX-Debug: 1`,
-    });
-    await dashboard.check("edit-and-replay");
-    await dashboard.press("Send");
-    await dashboard.sees("11 requests listed");
-    const edited = app.received.at(-1);
-    expect(edited?.headers["x-debug"]).toBe("1");
-    expect(
-      Stripe.webhooks.constructEvent(
-        String(edited?.body),
-        String(edited?.headers["stripe-signature"]),
+  test(
+    "shows webhooks as they come, and replays, edits, compares and copies one",
+    { tags: ["long"] },
+    async () => {
+      let isMended = false;
+      const app = receiver(({ url, body }, response) => {
+        const fails = !isMended && body.includes("invoice.paid");
+        const answer = fails ? { ok: false, error: "No such customer" } : { ok: true };
+        const headers = { "content-type": "application/json", "content-encoding": "gzip" };
+        response
+          .writeHead(fails ? 500 : url === "/favicon.ico" ? 404 : 200, headers)
+          .end(gzipSync(JSON.stringify(answer)));
+      });
+      const args = [
+        "--subdomain",
+        "shop",
+        "--verify",
+        "stripe:/webhooks/stripe",
+        "--webhook-secret",
         SECRET,
-      ),
-    ).toEqual({ edited: true });
+      ];
+      await using tunnel = await openTunnel(edge, app.app, { args });
+      await using dashboard = await open(edge, ADMIN_TOKEN, "/tunnels/shop/requests");
+      const { page } = dashboard;
+      const rows = page.getByRole("listbox").getByRole("option");
+      await dashboard.sees("Waiting for requests");
 
-    await dashboard.enter({ "Search bodies": "amount_paid", Status: "5xx" });
-    await dashboard.sees("1 request listed");
-    await dashboard.enter({ Status: "2xx" });
-    await rows.getByText("replay of #8").waitFor();
-    await promisify(execFile)("sh", ["-c", curl], { env: cleanEnvironment() });
-    await dashboard.sees("2 requests listed");
-  });
+      for (const path of ["/", "/favicon.ico", "/api/cart?items=3"]) await visit(tunnel.url + path);
+      await sendStripe(tunnel.url, "customer.created", { id: "cus_R4b1" });
+      await visit(`${tunnel.url}/webhooks/github`, {
+        method: "POST",
+        headers: { "x-github-event": "push" },
+        body: "{}",
+      });
+      await visit(`${tunnel.url}/webhooks/stripe`, { method: "POST", body: "{}" });
+      await sendStripe(tunnel.url, "checkout.session.completed", { id: "cs_a1Zk" });
+      await sendStripe(tunnel.url, "invoice.paid", {
+        id: "in_1Qx7",
+        customer: "cus_R4b1",
+        amount_paid: 4900,
+        currency: "eur",
+      });
+      await visit(`${tunnel.url}/api/orders/1042`);
+      await dashboard.sees("9 requests listed");
+      await dashboard.sees("bad signature");
+
+      await page.getByRole("listbox").press("ArrowDown");
+      await page.keyboard.press("ArrowDown");
+      await dashboard.sees('"amount_paid": 4900');
+      await dashboard.check("inspector");
+      await dashboard.press("Raw");
+      await dashboard.sees('"amount_paid":4900');
+
+      await dashboard.press("Copy as curl");
+      await dashboard.sees("Copied.");
+      const curl = await dashboard.clipboard();
+      await dashboard.press("Copy link");
+      await expect.poll(dashboard.clipboard).toMatch(/\/requests\/8$/);
+      await page.goto(await dashboard.clipboard());
+      isMended = true;
+      await dashboard.press("Replay");
+      await dashboard.sees("signed afresh");
+      await page.locator("ins", { hasText: "200 OK" }).waitFor();
+      expect(await page.locator("del").allInnerTexts()).toContain('  "error": "No such customer"');
+      await dashboard.check("diff");
+
+      await dashboard.press("Edit and replay");
+      await dashboard.enter({
+        Body: '{"edited":true}',
+        Headers: `${await page.getByLabel("Headers").inputValue()}\nX-Debug: 1`,
+      });
+      await dashboard.check("edit-and-replay");
+      await dashboard.press("Send");
+      await dashboard.sees("11 requests listed");
+      const edited = app.received.at(-1);
+      expect(edited?.headers["x-debug"]).toBe("1");
+      expect(
+        Stripe.webhooks.constructEvent(
+          String(edited?.body),
+          String(edited?.headers["stripe-signature"]),
+          SECRET,
+        ),
+      ).toEqual({ edited: true });
+
+      await dashboard.enter({ "Search bodies": "amount_paid", Status: "5xx" });
+      await dashboard.sees("1 request listed");
+      await dashboard.enter({ Status: "2xx" });
+      await rows.getByText("replay of #8").waitFor();
+      await promisify(execFile)("sh", ["-c", curl], { env: cleanEnvironment() });
+      await dashboard.sees("2 requests listed");
+    },
+  );
 
   test("never runs captured HTML or SVG", async () => {
     const attack =
@@ -192,42 +196,46 @@ describe.runIf(hasBrowser())("the inspector", () => {
     ).toEqual([undefined, null]);
   });
 
-  test("holds 10,000 rows with a screenful in the document, and keeps its place as more come", async () => {
-    await using own = await TestEdge.start();
-    const slow = Promise.withResolvers<ServerResponse>();
-    await using tunnel = await openTunnel(own, ({ url }, response) =>
-      url === "/slow" ? slow.resolve(response) : response.end(),
-    );
-    const send = (path = "/") => visit(tunnel.url + path, { method: "PUT" });
-    await send();
-    await historyOf(own, tunnel).find("/");
-    // After a restart the tunnel numbers its requests from 10,001, which leaves room for the copies.
-    await own.stop();
-    askJournals(own, COPY_FIRST_EXCHANGE);
-    await own.resume();
-    await tunnel.cli.next("online");
+  test(
+    "holds 10,000 rows with a screenful in the document, and keeps its place as more come",
+    { tags: ["long"] },
+    async () => {
+      await using own = await TestEdge.start();
+      const slow = Promise.withResolvers<ServerResponse>();
+      await using tunnel = await openTunnel(own, ({ url }, response) =>
+        url === "/slow" ? slow.resolve(response) : response.end(),
+      );
+      const send = (path = "/") => visit(tunnel.url + path, { method: "PUT" });
+      await send();
+      await historyOf(own, tunnel).find("/");
+      // After a restart the tunnel numbers its requests from 10,001, which leaves room for the copies.
+      await own.stop();
+      askJournals(own, COPY_FIRST_EXCHANGE);
+      await own.resume();
+      await tunnel.cli.next("online");
 
-    await using dashboard = await open(own, ADMIN_TOKEN, `/tunnels/${tunnel.id}/requests`);
-    const list = dashboard.page.getByRole("listbox");
-    const scrollTop = () => list.evaluate((element) => element.scrollTop);
-    await expect
-      .poll(() => list.press("End").then(() => dashboard.page.locator(".count").innerText()))
-      .toBe("10,000 requests listed");
-    expect(await list.getByRole("option").count()).toBeLessThan(40);
+      await using dashboard = await open(own, ADMIN_TOKEN, `/tunnels/${tunnel.id}/requests`);
+      const list = dashboard.page.getByRole("listbox");
+      const scrollTop = () => list.evaluate((element) => element.scrollTop);
+      await expect
+        .poll(() => list.press("End").then(() => dashboard.page.locator(".count").innerText()))
+        .toBe("10,000 requests listed");
+      expect(await list.getByRole("option").count()).toBeLessThan(40);
 
-    await list.evaluate((element) => (element.scrollTop = 200_000));
-    const row = list.getByText("#6295", { exact: true });
-    const before = await row.boundingBox();
-    // The slow request has the lowest number and ends last, so its row goes below the other new ones.
-    const slowAnswer = send("/slow");
-    const slowResponse = await slow.promise;
-    await Promise.all(Array.from({ length: 49 }, () => send()));
-    await expect.poll(scrollTop).toBe(200_000 + 49 * 54);
-    slowResponse.end();
-    await slowAnswer;
-    await expect.poll(scrollTop).toBe(200_000 + 50 * 54);
-    await expect.poll(() => row.boundingBox()).toEqual(before);
-  });
+      await list.evaluate((element) => (element.scrollTop = 200_000));
+      const row = list.getByText("#6295", { exact: true });
+      const before = await row.boundingBox();
+      // The slow request has the lowest number and ends last, so its row goes below the other new ones.
+      const slowAnswer = send("/slow");
+      const slowResponse = await slow.promise;
+      await Promise.all(Array.from({ length: 49 }, () => send()));
+      await expect.poll(scrollTop).toBe(200_000 + 49 * 54);
+      slowResponse.end();
+      await slowAnswer;
+      await expect.poll(scrollTop).toBe(200_000 + 50 * 54);
+      await expect.poll(() => row.boundingBox()).toEqual(before);
+    },
+  );
 
   test("retries and drops what waits in the inbox", { tags: ["long"] }, async () => {
     const { json: record } = await edge.api("POST", "/api/tunnels", {

@@ -49,23 +49,29 @@ describe.runIf(hasBrowser())("in the dashboard", () => {
     },
   );
 
-  test("a link shows its maker, and removing the maker lists what ended and what stands", async () => {
-    const [boss, leaver] = [await addUser(edge, "boss"), await addUser(edge, "leaver")];
-    await boss.api("POST", "/api/teams", { slug: "shop" });
-    await boss.api("POST", "/api/teams/shop/members", { user: "leaver" });
-    const body = { name: "till", rules: { allowUsers: ["leaver"] } };
-    const { id } = (await leaver.api("POST", "/api/tunnels", body, "team:shop")).json;
-    await leaver.api("POST", `/api/tunnels/${id}/shares`, { label: "a customer" });
-    await using dashboard = await open(edge, boss.token, `/tunnels/${id}/access`);
-    expect(await dashboard.page.locator("[data-title='Made by']").innerText()).toBe("leaver");
+  test(
+    "a link shows its maker, and removing the maker lists what ended and what stands",
+    { tags: ["long"] },
+    async () => {
+      const [boss, leaver] = [await addUser(edge, "boss"), await addUser(edge, "leaver")];
+      await boss.api("POST", "/api/teams", { slug: "shop" });
+      await boss.api("POST", "/api/teams/shop/members", { user: "leaver" });
+      const body = { name: "till", rules: { allowUsers: ["leaver"] } };
+      const { id } = (await leaver.api("POST", "/api/tunnels", body, "team:shop")).json;
+      await leaver.api("POST", `/api/tunnels/${id}/shares`, { label: "a customer" });
+      await using dashboard = await open(edge, boss.token, `/tunnels/${id}/access`);
+      expect(await dashboard.page.locator("[data-title='Made by']").innerText()).toBe("leaver");
 
-    await dashboard.go("/teams/shop");
-    await dashboard.ask("Remove leaver", {}, "Remove");
-    await dashboard.page.getByRole("row", { name: /a customer Ended/ }).waitFor();
-    await dashboard.page.getByRole("row", { name: /allowUsers has leaver Still gives/ }).waitFor();
-    await dashboard.page.getByRole("dialog").waitFor({ state: "detached" });
-    await dashboard.check("leaver");
-  });
+      await dashboard.go("/teams/shop");
+      await dashboard.ask("Remove leaver", {}, "Remove");
+      await dashboard.page.getByRole("row", { name: /a customer Ended/ }).waitFor();
+      await dashboard.page
+        .getByRole("row", { name: /allowUsers has leaver Still gives/ })
+        .waitFor();
+      await dashboard.page.getByRole("dialog").waitFor({ state: "detached" });
+      await dashboard.check("leaver");
+    },
+  );
 
   test(
     "a token is made and revoked by keyboard, and an authenticator is added",

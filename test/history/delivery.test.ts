@@ -31,31 +31,37 @@ const THREE: [string, string][] = [
   ["/b", "3"],
 ];
 
-test("what the wrong app refuses is set aside, announced, and sent again by inbox retry", async () => {
-  const { history, attach } = await withBacklog({}, THREE);
-  const statuses = { 1: 404, 2: 307, 3: 401 };
-  const wrong = receiver(({ body }, response) => response.writeHead(statuses[String(body)]).end());
-  {
-    await using tunnel = await attach(wrong.app);
-    expect(await tunnel.cli.next("inbox")).toMatchObject({ waiting: 3, setAside: 0 });
-    expect((await tunnel.cli.next("inbox")).message).toBe(
-      `Set aside #1 POST /a: the app answered 404. To send it again, run: tunnel inbox retry 1 --tunnel ${tunnel.name}`,
+test(
+  "what the wrong app refuses is set aside, announced, and sent again by inbox retry",
+  { tags: ["long"] },
+  async () => {
+    const { history, attach } = await withBacklog({}, THREE);
+    const statuses = { 1: 404, 2: 307, 3: 401 };
+    const wrong = receiver(({ body }, response) =>
+      response.writeHead(statuses[String(body)]).end(),
     );
-    await eventually(async () =>
-      expect(await states(history)).toEqual(["failed", "failed", "failed"]),
-    );
-    expect(bodies(wrong.received)).toEqual(["1", "2", "3"]);
-  }
+    {
+      await using tunnel = await attach(wrong.app);
+      expect(await tunnel.cli.next("inbox")).toMatchObject({ waiting: 3, setAside: 0 });
+      expect((await tunnel.cli.next("inbox")).message).toBe(
+        `Set aside #1 POST /a: the app answered 404. To send it again, run: tunnel inbox retry 1 --tunnel ${tunnel.name}`,
+      );
+      await eventually(async () =>
+        expect(await states(history)).toEqual(["failed", "failed", "failed"]),
+      );
+      expect(bodies(wrong.received)).toEqual(["1", "2", "3"]);
+    }
 
-  const right = receiver();
-  await using tunnel = await attach(right.app);
-  expect((await tunnel.cli.next("inbox")).message).toContain(
-    `3 set aside. To send those again, run: tunnel inbox retry --all --tunnel ${tunnel.name}`,
-  );
-  await history.run("inbox", "retry", "--all");
-  await emptied(history);
-  expect(bodies(right.received)).toEqual(["1", "2", "3"]);
-});
+    const right = receiver();
+    await using tunnel = await attach(right.app);
+    expect((await tunnel.cli.next("inbox")).message).toContain(
+      `3 set aside. To send those again, run: tunnel inbox retry --all --tunnel ${tunnel.name}`,
+    );
+    await history.run("inbox", "retry", "--all");
+    await emptied(history);
+    expect(bodies(right.received)).toEqual(["1", "2", "3"]);
+  },
+);
 
 test.each(["retry", "drop"])("inbox %s says that some numbers matched nothing", async (verb) => {
   const { history } = await withBacklog({}, THREE);

@@ -47,47 +47,51 @@ async function teammate(tunnel, { answer = answerOk, on = edge, token = ADMIN_TO
   };
 }
 
-test("two teammates each get the genuine webhooks, signed afresh, and leave no trace", async () => {
-  const owner = receiver();
-  const options = { args: ["--verify", "stripe:/w"], env: { TUNNEL_WEBHOOK_SECRET: SECRET } };
-  await using tunnel = await openTunnel(edge, owner.app, options);
-  const history = historyOf(edge, tunnel);
-  const sendStripe = async (path, secret) => {
-    const nearlyStale = Math.floor(Date.now() / 1000) - 280;
-    const { url, body, headers } = await SENDERS.Stripe.make(
-      tunnel.url + path,
-      nearlyStale,
-      secret,
-    );
-    await post(url, body, headers);
-  };
-  await post(`${tunnel.url}/before`);
-  const before = await history.find("/before");
-  await using first = await teammate(tunnel);
-  await using second = await teammate(tunnel);
-  await Promise.all([first.listen(), second.listen("--path", "/w")]);
-  await history.api("POST", `/replay/${before.id}`, {});
-  const audited = await edge.sql("SELECT count(*) FROM audit");
+test(
+  "two teammates each get the genuine webhooks, signed afresh, and leave no trace",
+  { tags: ["long"] },
+  async () => {
+    const owner = receiver();
+    const options = { args: ["--verify", "stripe:/w"], env: { TUNNEL_WEBHOOK_SECRET: SECRET } };
+    await using tunnel = await openTunnel(edge, owner.app, options);
+    const history = historyOf(edge, tunnel);
+    const sendStripe = async (path, secret) => {
+      const nearlyStale = Math.floor(Date.now() / 1000) - 280;
+      const { url, body, headers } = await SENDERS.Stripe.make(
+        tunnel.url + path,
+        nearlyStale,
+        secret,
+      );
+      await post(url, body, headers);
+    };
+    await post(`${tunnel.url}/before`);
+    const before = await history.find("/before");
+    await using first = await teammate(tunnel);
+    await using second = await teammate(tunnel);
+    await Promise.all([first.listen(), second.listen("--path", "/w")]);
+    await history.api("POST", `/replay/${before.id}`, {});
+    const audited = await edge.sql("SELECT count(*) FROM audit");
 
-  const large = randomBytes(700_000);
-  await sendStripe("/w/forged", "whsec_wrong");
-  await visit(`${tunnel.url}/read`);
-  await post(`${tunnel.url}/large`, large);
-  await sendStripe("/w/genuine", SECRET);
+    const large = randomBytes(700_000);
+    await sendStripe("/w/forged", "whsec_wrong");
+    await visit(`${tunnel.url}/read`);
+    await post(`${tunnel.url}/large`, large);
+    await sendStripe("/w/genuine", SECRET);
 
-  expect(await first.paths(2)).toEqual(["/large", "/w/genuine"]);
-  expect(await second.paths(1)).toEqual(["/w/genuine"]);
-  expect(first.received[0].body.equals(large)).toBe(true);
-  const { body, headers } = second.received[0];
-  expect(() =>
-    Stripe.webhooks.constructEvent(body, String(headers["stripe-signature"]), SECRET, 60),
-  ).not.toThrow();
-  expect(headers["tunnel-delivery-id"]).toBe(`${tunnel.id}-6`);
-  expect(owner.received).toHaveLength(5);
-  expect(await history.list()).toHaveLength(6);
-  expect(await edge.sql("SELECT count(*) FROM audit")).toEqual(audited);
-  expect((await history.api("GET", "/webhooks/3")).status).toBe(409);
-});
+    expect(await first.paths(2)).toEqual(["/large", "/w/genuine"]);
+    expect(await second.paths(1)).toEqual(["/w/genuine"]);
+    expect(first.received[0].body.equals(large)).toBe(true);
+    const { body, headers } = second.received[0];
+    expect(() =>
+      Stripe.webhooks.constructEvent(body, String(headers["stripe-signature"]), SECRET, 60),
+    ).not.toThrow();
+    expect(headers["tunnel-delivery-id"]).toBe(`${tunnel.id}-6`);
+    expect(owner.received).toHaveLength(5);
+    expect(await history.list()).toHaveLength(6);
+    expect(await edge.sql("SELECT count(*) FROM audit")).toEqual(audited);
+    expect((await history.api("GET", "/webhooks/3")).status).toBe(409);
+  },
+);
 
 test(
   "a wrong password is not copied, and the inbox's webhooks are copied once and stay there",

@@ -49,43 +49,50 @@ const freshUnder = ({ body, headers }, secrets: string[]) =>
     }
   });
 
-test("each path takes its own secrets, also when the dashboard's snippets serve it again", async () => {
-  const ALL = ["A", "old", "new"];
-  const OWN = ["/a A", "/b old", "/b new"];
-  const secrets = "stripe:/a=A --webhook-secret stripe:/b=old --webhook-secret-env stripe:/b=NEW";
-  await using first = await openTunnel(edge, receiver().app, {
-    args: `${TWO_PATHS} --webhook-secret ${secrets}`.split(" "),
-    env: { NEW: "new" },
-  });
-  const { name, url } = first;
-  expect(await accepted(url, ALL)).toEqual(OWN);
-  expect((await run(`show ${name}`)).stdout).toContain("stripe:/a, stripe:/b (2 secrets)");
-  const { settings } = carriedRules((await edge.api("GET", `/api/tunnels/${name}`)).json);
-  await first.cli.stop();
-
-  using home = scratchDirectory();
-  const entry = {
-    server: edge.server,
-    context: undefined,
-    name,
-    protocol: "http",
-    port: first.port,
-  };
-  writeFileSync(join(home.path, "tunnels.yaml"), tunnelsFile(entry, settings, []));
-  const program = [process.execPath, CLI_PATH];
-  const words = ["exec", ...program, "http", `${first.port}`, "--subdomain", name, "--json"];
-  const variables = ALL.map((value, index) => [`TUNNEL_WEBHOOK_SECRET_STRIPE_${index + 1}`, value]);
-  const env = { ...bearerOf(edge, ADMIN_TOKEN).env, ...Object.fromEntries(variables) };
-  for (const command of [
-    ["/bin/sh", "-c", serveCommand(words, settings)],
-    [...program, "start", "--json"],
-  ]) {
-    await using cli = new Cli([], { command, cwd: home.path, env });
-    expect((await cli.next("online")).verifies).toEqual(["stripe:/a", "stripe:/b"]);
+test(
+  "each path takes its own secrets, also when the dashboard's snippets serve it again",
+  { tags: ["long"] },
+  async () => {
+    const ALL = ["A", "old", "new"];
+    const OWN = ["/a A", "/b old", "/b new"];
+    const secrets = "stripe:/a=A --webhook-secret stripe:/b=old --webhook-secret-env stripe:/b=NEW";
+    await using first = await openTunnel(edge, receiver().app, {
+      args: `${TWO_PATHS} --webhook-secret ${secrets}`.split(" "),
+      env: { NEW: "new" },
+    });
+    const { name, url } = first;
     expect(await accepted(url, ALL)).toEqual(OWN);
-    expect(cli.stdout + cli.stderr).not.toContain("TUNNEL_WEBHOOK_SECRET");
-  }
-});
+    expect((await run(`show ${name}`)).stdout).toContain("stripe:/a, stripe:/b (2 secrets)");
+    const { settings } = carriedRules((await edge.api("GET", `/api/tunnels/${name}`)).json);
+    await first.cli.stop();
+
+    using home = scratchDirectory();
+    const entry = {
+      server: edge.server,
+      context: undefined,
+      name,
+      protocol: "http",
+      port: first.port,
+    };
+    writeFileSync(join(home.path, "tunnels.yaml"), tunnelsFile(entry, settings, []));
+    const program = [process.execPath, CLI_PATH];
+    const words = ["exec", ...program, "http", `${first.port}`, "--subdomain", name, "--json"];
+    const variables = ALL.map((value, index) => [
+      `TUNNEL_WEBHOOK_SECRET_STRIPE_${index + 1}`,
+      value,
+    ]);
+    const env = { ...bearerOf(edge, ADMIN_TOKEN).env, ...Object.fromEntries(variables) };
+    for (const command of [
+      ["/bin/sh", "-c", serveCommand(words, settings)],
+      [...program, "start", "--json"],
+    ]) {
+      await using cli = new Cli([], { command, cwd: home.path, env });
+      expect((await cli.next("online")).verifies).toEqual(["stripe:/a", "stripe:/b"]);
+      expect(await accepted(url, ALL)).toEqual(OWN);
+      expect(cli.stdout + cli.stderr).not.toContain("TUNNEL_WEBHOOK_SECRET");
+    }
+  },
+);
 
 test("edit replaces the saved secrets of all paths together", async () => {
   const url = urlOf("saved");

@@ -29,32 +29,36 @@ async function sendGenuine(url) {
   return visit(url, { method: "POST", headers: webhook.headers, body: webhook.body });
 }
 
-test("a flood stops only its own kind on its own tunnel, and the owner is told", async () => {
-  await using edge = await TestEdge.start();
-  await setHistory(edge, { rowsPerDay: 100, requests: 5 });
-  await using flooded = await openTunnel(edge, receiver().app, VERIFYING);
-  await using other = await openTunnel(edge, receiver().app);
-  const history = historyOf(edge, flooded);
-  await sendGenuine(`${flooded.url}/hook/before`);
-  await flood(edge, flooded);
+test(
+  "a flood stops only its own kind on its own tunnel, and the owner is told",
+  { tags: ["long"] },
+  async () => {
+    await using edge = await TestEdge.start();
+    await setHistory(edge, { rowsPerDay: 100, requests: 5 });
+    await using flooded = await openTunnel(edge, receiver().app, VERIFYING);
+    await using other = await openTunnel(edge, receiver().app);
+    const history = historyOf(edge, flooded);
+    await sendGenuine(`${flooded.url}/hook/before`);
+    await flood(edge, flooded);
 
-  await flooded.cli.printed(WARNING);
-  expect((await history.run("requests")).stderr).toMatch(WARNING);
-  expect((await runAsAdmin(edge, ["show", flooded.id])).stdout).toMatch(WARNING);
+    await flooded.cli.printed(WARNING);
+    expect((await history.run("requests")).stderr).toMatch(WARNING);
+    expect((await runAsAdmin(edge, ["show", flooded.id])).stdout).toMatch(WARNING);
 
-  await sendGenuine(`${flooded.url}/hook/after`);
-  expect((await history.find("/hook/after")).request.truncated).toBe(false);
-  expect((await history.find("/hook/before")).signature).toBe("verified");
-  await post(`${other.url}/write`);
-  await visit(`${other.url}/read`);
-  await Promise.all(["/write", "/read"].map(historyOf(edge, other).find));
-  expect(await sheddingOf(edge, other)).toBeUndefined();
+    await sendGenuine(`${flooded.url}/hook/after`);
+    expect((await history.find("/hook/after")).request.truncated).toBe(false);
+    expect((await history.find("/hook/before")).signature).toBe("verified");
+    await post(`${other.url}/write`);
+    await visit(`${other.url}/read`);
+    await Promise.all(["/write", "/read"].map(historyOf(edge, other).find));
+    expect(await sheddingOf(edge, other)).toBeUndefined();
 
-  await setHistory(edge, { rowsPerDay: 1000 });
-  expect(await sheddingOf(edge, flooded)).toBeUndefined();
-  await post(`${flooded.url}/again`);
-  await history.find("/again");
-});
+    await setHistory(edge, { rowsPerDay: 1000 });
+    expect(await sheddingOf(edge, flooded)).toBeUndefined();
+    await post(`${flooded.url}/again`);
+    await history.find("/again");
+  },
+);
 
 test("made-up signatures on GETs stop no POST from being kept", { tags: ["long"] }, async () => {
   await using edge = await TestEdge.start();

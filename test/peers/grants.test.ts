@@ -44,42 +44,46 @@ async function handshake(
   return status;
 }
 
-test("a private tunnel takes its owner and grant holders, and no stranger or mere admin", async () => {
-  await using tunnel = await offer(edge, "tcp", app.port, { env: owner.env });
-  const guest = await addUser(edge, "guest");
-  for (const TUNNEL_TOKEN of ["", guest.token, ADMIN_TOKEN]) {
-    await using refused = start(edge, ["connect", tunnel.name, "--listen", 0], {
-      env: { TUNNEL_TOKEN },
-    });
-    expect(await refused.exited).toBe(1);
-    expect(refused.stderr).toEqual(expect.stringContaining("may be private"));
-  }
-  expect(await handshake(tunnel.id, {})).toBe(404);
+test(
+  "a private tunnel takes its owner and grant holders, and no stranger or mere admin",
+  { tags: ["long"] },
+  async () => {
+    await using tunnel = await offer(edge, "tcp", app.port, { env: owner.env });
+    const guest = await addUser(edge, "guest");
+    for (const TUNNEL_TOKEN of ["", guest.token, ADMIN_TOKEN]) {
+      await using refused = start(edge, ["connect", tunnel.name, "--listen", 0], {
+        env: { TUNNEL_TOKEN },
+      });
+      expect(await refused.exited).toBe(1);
+      expect(refused.stderr).toEqual(expect.stringContaining("may be private"));
+    }
+    expect(await handshake(tunnel.id, {})).toBe(404);
 
-  await asOwner("grant", "add", tunnel.name, "guest");
-  await using peer = await connect(edge, tunnel.name, { env: guest.env });
-  await using own = await connect(edge, tunnel.name, { env: owner.env });
-  const theirs = dial(peer.port);
-  expect(await theirs.say("a")).toBe("a");
-  const mine = dial(own.port);
-  expect(await mine.say("b")).toBe("b");
-  expect((await asOwner("peers", tunnel.name)).stdout).toMatch(
-    /LAST ACTIVE.*\n\d+ +guest .*\n\d+ +owner/,
-  );
-  expect((await asOwner("grant", "list")).stdout).toMatch(/gnt_\w+ +\S+ +guest/);
-  expect((await asOwner("audit", "--action", "peer", "--actor", "guest")).stdout).toMatch(
-    /peer.connect .*grant=gnt_/,
-  );
-  expect((await guest.api("GET", `/api/tunnels/${tunnel.id}`)).status).toBe(404);
+    await asOwner("grant", "add", tunnel.name, "guest");
+    await using peer = await connect(edge, tunnel.name, { env: guest.env });
+    await using own = await connect(edge, tunnel.name, { env: owner.env });
+    const theirs = dial(peer.port);
+    expect(await theirs.say("a")).toBe("a");
+    const mine = dial(own.port);
+    expect(await mine.say("b")).toBe("b");
+    expect((await asOwner("peers", tunnel.name)).stdout).toMatch(
+      /LAST ACTIVE.*\n\d+ +guest .*\n\d+ +owner/,
+    );
+    expect((await asOwner("grant", "list")).stdout).toMatch(/gnt_\w+ +\S+ +guest/);
+    expect((await asOwner("audit", "--action", "peer", "--actor", "guest")).stdout).toMatch(
+      /peer.connect .*grant=gnt_/,
+    );
+    expect((await guest.api("GET", `/api/tunnels/${tunnel.id}`)).status).toBe(404);
 
-  await tunnel.idle();
-  await edge.evict(tunnel.id, "hibernate");
-  const cut = once(theirs, "error");
-  await asOwner("grant", "rm", tunnel.name, "guest");
-  await Promise.all([cut, peer.cli.next("error", ({ code }) => code === "access_ended")]);
-  expect(await mine.say("still")).toBe("still");
-  mine.end();
-});
+    await tunnel.idle();
+    await edge.evict(tunnel.id, "hibernate");
+    const cut = once(theirs, "error");
+    await asOwner("grant", "rm", tunnel.name, "guest");
+    await Promise.all([cut, peer.cli.next("error", ({ code }) => code === "access_ended")]);
+    expect(await mine.say("still")).toBe("still");
+    mine.end();
+  },
+);
 
 test("an admin's connection by a self-grant ends when they stop being an admin", async () => {
   await using tunnel = await offer(edge, "tcp", app.port, { env: owner.env });
@@ -93,7 +97,7 @@ test("an admin's connection by a self-grant ends when they stop being an admin",
   await peer.cli.next("error", ({ code }) => code === "access_ended");
 });
 
-test("a connection ends with whatever it rested on", async () => {
+test("a connection ends with whatever it rested on", { tags: ["long"] }, async () => {
   await owner.api("POST", "/api/teams", { slug: "crew" });
   await using tunnel = await offer(edge, "tcp", app.port, {
     env: { ...owner.env, TUNNEL_CONTEXT: "team:crew" },

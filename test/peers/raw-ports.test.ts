@@ -67,23 +67,27 @@ test(
   },
 );
 
-test("a freed port goes to the next tunnel, and with none free the agent is told", async () => {
-  // The first call creates the tables, when this test runs first.
-  await edge.api("GET", "/api/tunnels");
-  await edge.sql("UPDATE tunnels SET raw_port = NULL");
-  await using app = await tcpApp((socket) => socket.end("old").resume());
-  await using next = await tcpApp((socket) => socket.end("new").resume());
-  const old = await offer(edge, "tcp", app.port, PUBLIC);
-  await using _second = await offer(edge, "tcp", app.port, PUBLIC);
-  await using third = start(edge, ["tcp", app.port, "--public"]);
-  await third.printed(/no free raw port/);
-  expect(String(await exchange(old.rawPort, ""))).toBe("old");
-  await edge.api("DELETE", `/api/tunnels/${old.id}`);
-  await old.cli[Symbol.asyncDispose]();
-  await using tunnel = await offer(edge, "tcp", next.port, PUBLIC);
-  expect(tunnel.rawPort).toEqual(old.rawPort);
-  expect(String(await exchange(old.rawPort, ""))).toBe("new");
-});
+test(
+  "a freed port goes to the next tunnel, and with none free the agent is told",
+  { tags: ["long"] },
+  async () => {
+    // The first call creates the tables, when this test runs first.
+    await edge.api("GET", "/api/tunnels");
+    await edge.sql("UPDATE tunnels SET raw_port = NULL");
+    await using app = await tcpApp((socket) => socket.end("old").resume());
+    await using next = await tcpApp((socket) => socket.end("new").resume());
+    const old = await offer(edge, "tcp", app.port, PUBLIC);
+    await using _second = await offer(edge, "tcp", app.port, PUBLIC);
+    await using third = start(edge, ["tcp", app.port, "--public"]);
+    await third.printed(/no free raw port/);
+    expect(String(await exchange(old.rawPort, ""))).toBe("old");
+    await edge.api("DELETE", `/api/tunnels/${old.id}`);
+    await old.cli[Symbol.asyncDispose]();
+    await using tunnel = await offer(edge, "tcp", next.port, PUBLIC);
+    expect(tunnel.rawPort).toEqual(old.rawPort);
+    expect(String(await exchange(old.rawPort, ""))).toBe("new");
+  },
+);
 
 test("a raw UDP port gives each sender a flow", async () => {
   using app = await udpSocket((bytes, port) => `${bytes.length} ${port}`);

@@ -173,7 +173,7 @@ test("datagrams are dropped, and not queued, while the link is down", async () =
   expect(flood.every(({ length }) => length === 8000)).toBe(true);
 });
 
-test("they run from tunnels.yaml and as workers, and are counted", async () => {
+test("they run from tunnels.yaml and as workers, and are counted", { tags: ["long"] }, async () => {
   await using app = await tcpApp(echo);
   using dns = await udpSocket((bytes) => bytes);
   using folder = scratchDirectory();

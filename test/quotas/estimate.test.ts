@@ -35,42 +35,46 @@ async function spend(
   await namespace.getByName("presence").addTally(spender, tally);
 }
 
-test("the estimate counts live, offline and redirected traffic, and names only one's own", async () => {
-  const [ann, bob] = [await addUser(edge, "ann"), await addUser(edge, "bob")];
-  await using live = await openTunnel(edge, (_request, response) => response.end("ok"), {
-    args: ["--subdomain", "live"],
-    env: ann.env,
-  });
-  const offline = (await bob.api("POST", "/api/tunnels", { name: "offline" })).json;
-  const redirect = (
-    await bob.api("POST", "/api/redirects", { from: "moved", to: "https://example.com/" })
-  ).json;
+test(
+  "the estimate counts live, offline and redirected traffic, and names only one's own",
+  { tags: ["long"] },
+  async () => {
+    const [ann, bob] = [await addUser(edge, "ann"), await addUser(edge, "bob")];
+    await using live = await openTunnel(edge, (_request, response) => response.end("ok"), {
+      args: ["--subdomain", "live"],
+      env: ann.env,
+    });
+    const offline = (await bob.api("POST", "/api/tunnels", { name: "offline" })).json;
+    const redirect = (
+      await bob.api("POST", "/api/redirects", { from: "moved", to: "https://example.com/" })
+    ).json;
 
-  await visitMany(live.url, 20);
-  await visitMany(offline.url, 50);
-  await visitMany(redirect.url, 110);
+    await visitMany(live.url, 20);
+    await visitMany(offline.url, 50);
+    await visitMany(redirect.url, 110);
 
-  const spendersFor = async (user: Pick<TestUser, "api">) =>
-    (await meterOf(user, "workerRequests")).tunnels.map(({ name }) => name);
-  await eventually(async () =>
-    expect((await spendersFor(edge)).toSorted()).toEqual(["live", "moved", "offline"]),
-  );
-  expect(await spendersFor(ann)).toEqual(["live"]);
-  expect(await spendersFor(bob)).toEqual(["moved", "offline"]);
-  // Each object may still hold less than a batch.
-  const { tunnels } = await meterOf(edge, "workerRequests");
-  const used = tunnels.reduce((sum, tunnel) => sum + tunnel.used, 0);
-  expect(used).toBeGreaterThan(130);
-  expect(used).toBeLessThanOrEqual(180);
-  // The total is the whole edge's, and may hold this test's own calls too.
-  expect((await meterOf(ann, "workerRequests")).used).toBeGreaterThanOrEqual(used);
-  expect((await meterOf(ann, "objectRowsWritten")).tunnels[0]?.used).toBeGreaterThan(0);
+    const spendersFor = async (user: Pick<TestUser, "api">) =>
+      (await meterOf(user, "workerRequests")).tunnels.map(({ name }) => name);
+    await eventually(async () =>
+      expect((await spendersFor(edge)).toSorted()).toEqual(["live", "moved", "offline"]),
+    );
+    expect(await spendersFor(ann)).toEqual(["live"]);
+    expect(await spendersFor(bob)).toEqual(["moved", "offline"]);
+    // Each object may still hold less than a batch.
+    const { tunnels } = await meterOf(edge, "workerRequests");
+    const used = tunnels.reduce((sum, tunnel) => sum + tunnel.used, 0);
+    expect(used).toBeGreaterThan(130);
+    expect(used).toBeLessThanOrEqual(180);
+    // The total is the whole edge's, and may hold this test's own calls too.
+    expect((await meterOf(ann, "workerRequests")).used).toBeGreaterThanOrEqual(used);
+    expect((await meterOf(ann, "objectRowsWritten")).tunnels[0]?.used).toBeGreaterThan(0);
 
-  const { stdout } = await runCli(["stats"], { env: ann.env });
-  expect(stdout).toMatch(/Worker requests +0% +\d{3} of 100,000 +live \(\d+\)/);
-  expect(stdout).toContain("Not counted: storage");
-  expect(stdout).not.toContain("moved");
-});
+    const { stdout } = await runCli(["stats"], { env: ann.env });
+    expect(stdout).toMatch(/Worker requests +0% +\d{3} of 100,000 +live \(\d+\)/);
+    expect(stdout).toContain("Not counted: storage");
+    expect(stdout).not.toContain("moved");
+  },
+);
 
 test(
   "the API's calls count on every meter, and belong to no tunnel",
