@@ -2,6 +2,7 @@ import { cpSync, existsSync, lstatSync, readdirSync, readFileSync, writeFileSync
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterAll, describe, expect, test } from "vitest";
+import { npxWords } from "../../protocol/formats/install-lines.ts";
 import { appServer, freePort, listen } from "../harness/app.ts";
 import type { Cli } from "../harness/cli.ts";
 import { ADMIN_TOKEN, TestEdge } from "../harness/edge.ts";
@@ -9,6 +10,7 @@ import { configIn, localHome } from "../harness/local-home.ts";
 import { ROOT } from "../harness/scratch.ts";
 import { visit } from "../harness/visitor.ts";
 import { eventually } from "../harness/wait.ts";
+import { fetchInstallers, type Installer } from "./installers.ts";
 import { newUser } from "./new-user.ts";
 
 const MAX_INSTALL_BYTES = 15e6;
@@ -135,20 +137,33 @@ describe("the packed tarball", () => {
   });
 });
 
-describe("a git URL", () => {
+describe("a git URL", async () => {
   const url = `git+${pathToFileURL(user.repository).href}`;
+  const pathFor = await fetchInstallers(user.folder("installers"), ["npm10", "npm11", "npm12"]);
+  const install = (npm: Installer, cwd: string, ...flags: string[]) =>
+    user.run(
+      cwd,
+      "env",
+      `PATH=${pathFor(npm)}`,
+      "npm",
+      "install",
+      "--allow-git=root",
+      ...flags,
+      url,
+    );
 
-  test("installs into a project", async () => {
+  test("installs into a project with npm12", async () => {
     const project = user.project("from-git");
-    await user.run(project, "npm", "install", url);
+    await install("npm12", project);
     expectSmall(join(project, "node_modules"));
     await using cli = tunnel(join(project, "node_modules/.bin/tunnel"));
     expect(await pageOf(cli)).toBe("hello");
   });
 
-  test.each(["installs globally", "installs globally over itself"])("%s", async () => {
+  // Each after the first installs over the one before.
+  test.each(["npm10", "npm11", "npm12"] as const)("installs globally with %s", async (npm) => {
     const prefix = user.folder("global");
-    await user.run(prefix, "npm", "install", "--global", url);
+    await install(npm, prefix, "--global");
     expectSmall(join(prefix, "lib/node_modules"));
     await using cli = tunnel(join(prefix, "bin/tunnel"));
     expect(await pageOf(cli)).toBe("hello");
@@ -158,7 +173,7 @@ describe("a git URL", () => {
 describe("an edge's own tarball", () => {
   test("runs by npx, against that edge, with nothing configured", async () => {
     await using edge = await TestEdge.start();
-    const [machine, npx] = [user.folder("npx-home"), ["npx", "--yes", `${edge.server}/cli.tgz`]];
+    const [machine, npx] = [user.folder("npx-home"), npxWords(`${edge.server}/cli.tgz`)];
     // Its token must not go to the edge of the profile in use.
     const other = { server: `http://localhost:${await freePort()}`, token: "unused" };
     writeFileSync(
@@ -181,7 +196,7 @@ describe("an edge's own tarball", () => {
   test("gives an outside project the library, with declarations that stand alone", async () => {
     await using edge = await TestEdge.start();
     const project = user.project("library");
-    await user.run(project, "npm", "install", `${edge.server}/cli.tgz`);
+    await user.run(project, "npm", "install", "--allow-remote=root", `${edge.server}/cli.tgz`);
     expectSmall(join(project, "node_modules"));
     writeFileSync(
       join(project, "main.mts"),
