@@ -173,7 +173,8 @@ describe("a git URL", async () => {
 describe("an edge's own tarball", () => {
   test("runs by npx, against that edge, with nothing configured", async () => {
     await using edge = await TestEdge.start();
-    const [machine, npx] = [user.folder("npx-home"), npxWords(`${edge.server}/cli.tgz`)];
+    const machine = user.folder("npx-home");
+    const npx = npxWords(`${edge.server}/cli.tgz`).toSpliced(1, 0, "--yes");
     // Its token must not go to the edge of the profile in use.
     const other = { server: `http://localhost:${await freePort()}`, token: "unused" };
     writeFileSync(
