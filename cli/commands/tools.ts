@@ -29,7 +29,7 @@ export function doctorCommand(): Command {
   return localCommand<EdgeChoice & { slow?: number }>(
     {
       usage: "doctor",
-      summary: "check this machine and its edge, and say how to mend what fails",
+      summary: "check this machine and its edge, and say how to fix what fails",
       example: "doctor --json > report.json",
       options: (command) =>
         withEdgeOptions(

@@ -15,7 +15,7 @@ const LIMITS: Setting[] = [
   { key: "workersPerSeat", label: "Workers per seat", kind: "number" },
   { key: "workerRequestsPerMinute", label: "Worker requests a minute", kind: "number" },
   { key: "workerRequestsPerMonth", label: "Worker requests a month", kind: "number" },
-  { key: "reservedNames", label: "Can hold names for good", kind: "flag", isOnByDefault: true },
+  { key: "reservedNames", label: "Can hold names permanently", kind: "flag", isOnByDefault: true },
 ];
 
 const limit = (value: number | undefined): string => value?.toLocaleString() ?? "Any";

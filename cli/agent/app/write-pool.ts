@@ -56,7 +56,7 @@ export class WritePool implements ConnectionOwner {
     return setTimeout(() => this.#pause(PAUSE_MS), SLOW_ANSWER_MS).unref();
   }
 
-  /** Ends reuse for good, because the app has closed a connection when no evidence said it would. */
+  /** Ends reuse permanently, because the app has closed a connection when no evidence said it would. */
   distrust(): void {
     this.#pause(Infinity);
   }

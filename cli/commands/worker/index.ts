@@ -13,7 +13,7 @@ import {
 } from "./set-up.ts";
 
 export function workerCommands(): Command {
-  return commandGroup("worker", "run a team's tunnel for good, as a service", [
+  return commandGroup("worker", "run a team's tunnel permanently, as a service", [
     createCommand(),
     installCommand(),
     listCommand(),

@@ -30,7 +30,7 @@ export class News {
       },
       signal,
     );
-    // If the feed is refused for good, the list will be refused too, and will say why.
+    // If the feed is refused permanently, the list will be refused too, and will say why.
     watching.catch(() => this.#setFeedUp(false));
   }
 

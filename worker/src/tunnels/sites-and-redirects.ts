@@ -34,7 +34,7 @@ export async function claimAgentless(
   const { db, caller, context } = call;
   const { plan, planName } = quotaAccountOf(await readSettings(db), caller.user, context.team);
   if (plan.reservedNames === false) {
-    const message = `A ${kind} holds its name for good, which the ${planName} plan does not allow.`;
+    const message = `A ${kind} holds its name permanently, which the ${planName} plan does not allow.`;
     throw new ApiError("quota_exceeded", message);
   }
   const fields = { ...wanted.fields, protocol: kind };
