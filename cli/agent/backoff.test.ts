@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { backoffMs, quotaBackoffMs } from "./backoff.ts";
+import { quotaBackoffMs } from "../../protocol/quotas.ts";
+import { backoffMs } from "./backoff.ts";
 
 const [lowest, highest] = [() => 0, () => 1];
 

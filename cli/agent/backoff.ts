@@ -2,8 +2,6 @@ import { SESSION_HOLD_MS } from "../../protocol/limits.ts";
 import { quotaBackoffMs } from "../../protocol/quotas.ts";
 import { SpentQuota } from "../api/edge-errors.ts";
 
-export { quotaBackoffMs };
-
 const FIRST_DELAY_MS = 50;
 /** This limit applies while the edge may still be holding visitors' requests for us. */
 const EAGER_MAX_DELAY_MS = 1000;

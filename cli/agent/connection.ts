@@ -8,7 +8,7 @@ import type { Stream } from "../../protocol/stream.ts";
 import { SpentQuota } from "../api/edge-errors.ts";
 import { spentQuotaFailure } from "../api/spent-quota.ts";
 import { Failure } from "../base/failure.ts";
-import { backoffMs, quotaBackoffMs } from "./backoff.ts";
+import { delayAfter } from "./backoff.ts";
 import { EdgeSession, type SocketClose } from "./edge-session.ts";
 
 /** The edge holds a session with unfinished work for at most this long. */
@@ -61,11 +61,9 @@ export class Connection {
         const failure = await this.#connectOnce(signal);
         if (!failure || signal.aborted) continue;
         const outage = (this.#outage ??= { since: Date.now(), failures: 0 });
-        const outageMs = Date.now() - outage.since;
+        const delayMs = delayAfter(failure, outage.failures, Date.now() - outage.since);
         const isSpent = failure instanceof SpentQuota;
-        const delayMs = isSpent
-          ? quotaBackoffMs(Date.now(), outageMs, Math.random)
-          : backoffMs(outage.failures++, outageMs, Math.random);
+        if (!isSpent) outage.failures++;
         this.#options.onFailure(isSpent ? spentQuotaFailure(failure.quota) : failure, delayMs);
         await sleep(delayMs, undefined, { signal }).catch(() => {});
       }
